@@ -1,0 +1,1 @@
+"""The power spectrum half: estimator, window, model, covariance."""

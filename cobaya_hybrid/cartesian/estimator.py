@@ -1,0 +1,99 @@
+"""The FFT-based Yamamoto estimator, with the line of sight at one end of each pair.
+
+    F_l(k) = sum_i w_i L_l(k.x_i / k x_i) exp(-i k.x_i),    P_l = (2l + 1) <F_l conj F_0> / I
+
+L_l splits into 2l + 1 products of a harmonic of k and one of x (Hand et al. 2017). Each harmonic
+weights the objects themselves in a non-uniform FFT, so there is no mesh to alias or to smooth.
+"""
+
+from collections.abc import Iterator
+from itertools import zip_longest
+from math import factorial
+
+import ducc0
+import numpy as np
+
+from cobaya_hybrid.arrays import ComplexArray, FloatArray
+from cobaya_hybrid.cartesian.bins import Lattice
+from cobaya_hybrid.survey.selection import Objects
+
+# Relative error of one wavevector's amplitude. It is random, and far smaller in a bin's mean.
+_TOLERANCE = 1e-3
+
+
+def legendre_factors(ells: tuple[int, ...], unit: FloatArray) -> Iterator[tuple[int, FloatArray]]:
+    """Pairs (i, f) such that L_l(a.b) is the sum of f(a) f(b) over the pairs with l = ells[i]."""
+    x, y, z = unit
+    around = [(np.ones_like(x), np.zeros_like(x))]
+    for _ in range(max(ells)):
+        cos, sin = around[-1]
+        around.append((cos * x - sin * y, sin * x + cos * y))
+    for index, ell in enumerate(ells):
+        for m in range(ell + 1):
+            series = np.polynomial.Legendre.basis(ell).deriv(m).convert(kind=np.polynomial.Polynomial)
+            norm = np.sqrt((2 if m else 1) * factorial(ell - m) / factorial(ell + m))
+            polar = np.zeros_like(z)
+            for coefficient in (norm * series.coef[::-1]).tolist():
+                polar *= z
+                polar += coefficient
+            for part in around[m][: 2 if m else 1]:
+                yield index, polar * part
+
+
+class MultipoleEstimator:
+    """`power(sum of fields(chunk))` is (2l + 1) <F_l conj F_0> in each bin, for l in `ells`."""
+
+    def __init__(self, lattice: Lattice, ells: tuple[int, ...], threads: int = 1) -> None:
+        self.lattice, self.ells, self.threads = lattice, ells, threads
+        self.orders = tuple(sorted({0, *ells}))
+
+    def empty_fields(self) -> ComplexArray:
+        return np.zeros((len(self.orders), self.lattice.offsets.size), np.complex64)
+
+    def fields(self, objects: Objects) -> ComplexArray:
+        """F_l on the lattice, for l in `orders`."""
+        fields, lattice = self.empty_fields(), self.lattice
+        if not objects.weight.size:
+            return fields
+        plan = ducc0.nufft.plan(
+            nu2u=True,
+            coord=np.ascontiguousarray(objects.position.T, dtype=np.float32),
+            grid_shape=(lattice.mesh,) * 3,
+            epsilon=_TOLERANCE,
+            nthreads=self.threads,
+            periodicity=lattice.box,
+        )
+        weight = objects.weight.astype(np.float32)
+        factors = zip(
+            legendre_factors(self.orders, objects.direction.astype(np.float32)),
+            legendre_factors(self.orders, lattice.directions),
+            strict=True,
+        )
+        points = np.empty(weight.size, np.complex64)
+        mesh = np.empty((lattice.mesh,) * 3, np.complex64)
+        flat, centre = mesh.reshape(-1), mesh.size // 2
+        # Two real fields share a transform, and are told apart by their values at k and -k.
+        for first, second in zip_longest(factors, factors):
+            points.real = weight * first[0][1]
+            points.imag = 0 if second is None else weight * second[0][1]
+            plan.nu2u(points=points, forward=True, out=mesh)
+            ahead = flat[centre:].take(lattice.offsets)
+            behind = flat.take(centre - lattice.offsets)
+            np.conjugate(behind, out=behind)
+            fields[first[1][0]] += (ahead + behind) * first[1][1]
+            if second is not None:
+                ahead -= behind
+                ahead *= -1j
+                fields[second[1][0]] += ahead * second[1][1]
+        fields *= 0.5
+        fields[1:, 0] = 0  # k = 0 has no direction
+        return fields
+
+    def power(self, fields: ComplexArray) -> FloatArray:
+        """Axes (l, bin); not normalised, and with shot noise."""
+        monopole = fields[0].conj()
+        totals = [
+            (2 * ell + 1) * self.lattice.totals((fields[self.orders.index(ell)] * monopole).real)
+            for ell in self.ells
+        ]
+        return np.array(totals) / self.lattice.counts

@@ -1,0 +1,72 @@
+"""Integrals over pairs of points in a survey whose selection is a mask times a radial function.
+
+A pair and the observer make a triangle. Its orientation integrates to the mask's angular
+correlation, which leaves a two-dimensional integral for each separation: no randoms and no FFT.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.maths.harmonics import degree_sums
+from cobaya_hybrid.maths.quadrature import gauss_panels
+from cobaya_hybrid.survey.radial import RadialSelection
+
+Correlation = Callable[[FloatArray], FloatArray]
+
+
+def angular_correlation(first: FloatArray, second: FloatArray, overlap: float) -> Correlation:
+    """int dOmega <A B>, against the angle between A and B, from their harmonics."""
+    return correlation_of_spectrum(degree_sums(first * second), overlap)
+
+
+def correlation_of_spectrum(spectrum: FloatArray, overlap: float) -> Correlation:
+    """The same from the sums over m. `overlap` = int dOmega A B fixes the degrees beyond them.
+
+    Those fall as 1 / L^2, which is the spectrum of a sharp edge.
+    """
+    known = spectrum.size
+    beyond = np.arange(known, 4 * known)
+    missing = overlap - spectrum.sum()
+    series = np.concatenate([spectrum, missing * known / (beyond * (beyond + 1.0))])
+    theta = np.pi * np.linspace(0, 1, 1500) ** 2
+    table = np.polynomial.legendre.legval(np.cos(theta), series)
+    table += missing / 4 * np.exp(-6 * known * theta)
+    return lambda angle: np.interp(angle, theta, table)
+
+
+def separations(radial: RadialSelection, count: int) -> FloatArray:
+    """Separations from 0 to the diameter, closer together where they are small."""
+    return 2 * radial.r_max * np.linspace(0, 1, count) ** 2
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """A quadrature over the pairs at one separation, with axes (first distance, angle)."""
+
+    first: FloatArray  # distance of the point that gives the line of sight
+    second: FloatArray
+    first_tilt: FloatArray  # angle between the separation and the direction of each point
+    second_tilt: FloatArray
+    volume: FloatArray  # r^2 dr of the first point
+    share: FloatArray  # d(mu) / 2
+
+    @property
+    def opening(self) -> FloatArray:
+        return self.first_tilt - self.second_tilt
+
+    @classmethod
+    def at(cls, separation: float, radial: RadialSelection, radii: int, angles: int) -> "Triangles":
+        """`radii` nodes on each stretch between the kinks of the integrand, `angles` across."""
+        low, high = radial.r_min, radial.r_max
+        separation = max(separation, 1e-9 * high)
+        kinks = [low, high, low + separation, abs(high - separation), separation - low]
+        r, dr = gauss_panels(np.unique(np.clip(kinks, low, high)), radii)
+        r = r[:, None]
+        cosines = (np.array([high, low]) ** 2 - r**2 - separation**2) / (2 * r * separation)
+        tilt, step = gauss_panels(np.arccos(np.clip(cosines, -1, 1)), angles)
+        across, along = r * np.sin(tilt), r * np.cos(tilt) + separation
+        second, second_tilt = np.hypot(across, along), np.arctan2(across, along)
+        return cls(r, second, tilt, second_tilt, r**2 * dr[:, None], np.sin(tilt) * step / 2)

@@ -1,0 +1,219 @@
+"""Linear theory as one frozen value, from Cobaya's provider or from CAMB directly.
+
+Lengths are Mpc/h and wavenumbers h/Mpc, with the h of the cosmology at hand. CAMB's units are
+converted in `_linear_theory` and nowhere else.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+
+SPEED_OF_LIGHT = 299792.458  # km/s
+LOWEST_WAVENUMBER = 1e-4  # h/Mpc: where integrals over the matter field start
+MAX_REDSHIFT = 20.0
+
+_DENSITY, _VELOCITY = "delta_nonu", "v_newtonian_cdm"
+# CAMB takes this as its own limit, and a lower one would spoil sigma8.
+_CAMB_K_MAX = 2.0  # 1/Mpc
+# Growth varies by under 1e-3 across the scales that matter, so one of them stands for all.
+_GROWTH_PIVOT = 0.02  # h/Mpc
+
+
+@dataclass(frozen=True)
+class Distances:
+    """The fiducial distance-redshift relation."""
+
+    z: FloatArray
+    distance: FloatArray
+
+    @cached_property
+    def to_distance(self) -> CubicSpline:
+        return CubicSpline(self.z, self.distance)
+
+    @cached_property
+    def to_redshift(self) -> CubicSpline:
+        return CubicSpline(self.distance, self.z)
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """The redshifts at which a survey needs the theory. A snapshot has no evolution and no AP."""
+
+    effective_z: float
+    snapshot: bool
+    growth_z: FloatArray
+    background_z: FloatArray
+    fiducial: Distances
+
+    @classmethod
+    def spanning(
+        cls, low: float, effective: float, high: float, fiducial: Distances, snapshot: bool = False
+    ) -> "Epochs":
+        """Enough redshifts in [`low`, `high`] for splines to give the growth to 1e-4."""
+        ends = np.log1p([min(low, effective), effective, max(high, effective)])
+        steps = np.where(np.diff(ends) > 0, np.maximum(np.ceil(np.diff(ends) / 0.12), 2), 0)
+        below = np.expm1(np.linspace(ends[0], ends[1], int(steps[0]) + 1)[:-1])
+        above = np.expm1(np.linspace(ends[1], ends[2], int(steps[1]) + 1)[1:])
+        growth = np.concatenate([below, [effective], above])
+        background = np.expm1(np.linspace(0.95 * ends[0], 1.05 * ends[2] + 0.01, 24))
+        return cls(effective, snapshot, growth, background, fiducial)
+
+
+@dataclass(frozen=True)
+class Sightline:
+    """The cosmology along the line of sight, at given fiducial distances s."""
+
+    redshift: FloatArray
+    distance: FloatArray  # the true one, r(s)
+    gamma: FloatArray  # ds/dr
+    growth: FloatArray  # D, 1 at the effective redshift
+    velocity_growth: FloatArray  # f D, 1 at the effective redshift
+
+
+@dataclass(frozen=True)
+class LinearTheory:
+    """Spectra at a survey's effective redshift, and their growth and distances across it."""
+
+    epochs: Epochs
+    k: FloatArray
+    power: FloatArray  # rows: CDM + baryon density, velocity divergence (f^2 P), potential
+    growth: FloatArray  # rows: D and f D, at `epochs.growth_z`
+    background: FloatArray  # rows: distance and dr/dz, at `epochs.background_z`
+
+    @cached_property
+    def _log_amplitudes(self) -> CubicSpline:
+        return CubicSpline(np.log(self.k), np.log(self.power) / 2, axis=1)
+
+    def amplitudes(self, k: FloatArray) -> FloatArray:
+        """Square roots of the three spectra. Their ratio density / potential is M(k).
+
+        Beyond the table they are power laws, which keeps M / k^2 constant at low k.
+        """
+        spline, log_k = self._log_amplitudes, np.log(k)
+        inside = np.clip(log_k, spline.x[0], spline.x[-1])
+        return np.exp(spline(inside) + spline(inside, 1) * (log_k - inside))
+
+    def along(self, s: FloatArray) -> Sightline:
+        epochs, one = self.epochs, np.ones_like(s)
+        if epochs.snapshot:
+            return Sightline(epochs.effective_z * one, s, one, one, one)
+        z = epochs.fiducial.to_redshift(s)
+        distance, slope = CubicSpline(epochs.background_z, self.background, axis=1)(z)
+        growth = np.stack([one, one])
+        if epochs.growth_z.size > 1:
+            log_growth = CubicSpline(np.log1p(epochs.growth_z), np.log(self.growth), axis=1)
+            growth = np.exp(log_growth(np.log1p(z)))
+        gamma = epochs.fiducial.to_distance(z, 1) / slope
+        return Sightline(z, np.maximum(distance, 0), gamma, *growth)
+
+    @cached_property
+    def sigma8(self) -> tuple[float, float]:
+        """sigma8 and f sigma8 of CDM + baryons at the effective redshift."""
+        k = np.geomspace(1e-3, 10, 600)
+        x = 8 * k
+        top_hat = 3 * (np.sin(x) - x * np.cos(x)) / x**3
+        variance = np.trapezoid(k**3 * (top_hat * self.amplitudes(k)[:2]) ** 2, np.log(k))
+        density, velocity = np.sqrt(variance / (2 * np.pi**2))
+        return float(density), float(velocity)
+
+
+def _linear_theory(
+    epochs: Epochs, params: Any, grids: list[tuple[Any, ...]], distance: Any, hubble: Any
+) -> LinearTheory:
+    """From CAMB's units: (k, z, P) `grids` of density and velocity in Mpc, and H in km/s/Mpc."""
+    _require_flat(params)
+    h = params.H0 / 100
+    k, z = grids[0][:2]
+    # The grid holds other likelihoods' redshifts too, so ours are looked up by value.
+    rows = np.abs(np.subtract.outer(epochs.growth_z, z)).argmin(axis=1)
+    spectra = np.array([grid[2][rows] for grid in grids])
+    effective = np.abs(epochs.growth_z - epochs.effective_z).argmin()
+    potential = 9 / 25 * 2 * np.pi**2 * params.scalar_power(k) / k**3
+    ratios = np.sqrt(spectra / spectra[:, effective, None])
+    growth = CubicSpline(np.log(k / h), ratios, axis=2)(np.log(_GROWTH_PIVOT))
+    power = np.vstack([spectra[:, effective], potential]) * h**3
+    background = h * np.array([distance, SPEED_OF_LIGHT / hubble])
+    return LinearTheory(epochs, k / h, power, growth, background)
+
+
+def _require_flat(params: Any) -> None:
+    if params.omk != 0:
+        raise InputError(f"omk = {params.omk:g}: spatial curvature is not supported; set omk to 0")
+
+
+def cobaya_requirements(epochs: Epochs) -> dict[str, Any]:
+    """What `from_provider` needs. Cobaya edits the dictionary, so each call builds a new one."""
+    return {
+        "Pk_grid": {
+            "z": epochs.growth_z.tolist(),
+            "k_max": _CAMB_K_MAX,
+            "nonlinear": False,
+            "vars_pairs": [[name, name] for name in (_DENSITY, _VELOCITY)],
+        },
+        "Hubble": {"z": epochs.background_z.tolist()},
+        "comoving_radial_distance": {"z": epochs.background_z.tolist()},
+        "CAMBdata": None,
+    }
+
+
+def from_provider(provider: Any, epochs: Epochs) -> LinearTheory:
+    """Linear theory at the cosmology that Cobaya is evaluating."""
+    grids = [provider.get_Pk_grid((name, name), nonlinear=False) for name in (_DENSITY, _VELOCITY)]
+    distance = provider.get_comoving_radial_distance(epochs.background_z)
+    hubble = provider.get_Hubble(epochs.background_z)
+    return _linear_theory(epochs, provider.get_CAMBdata().Params, grids, distance, hubble)
+
+
+def _camb_params(cosmology: Mapping[str, Any]) -> Any:
+    import camb
+
+    values = {name: value for name, value in cosmology.items() if name not in ("logA", "sigma8")}
+    try:
+        if "logA" in cosmology:
+            values["As"] = 1e-10 * np.exp(cosmology["logA"])
+        params = camb.set_params(**values)
+    except (camb.CAMBError, ValueError, TypeError, AttributeError, AssertionError) as error:
+        raise InputError(f"fiducial: CAMB refuses these parameters: {error}") from error
+    _require_flat(params)
+    params.WantCls = False
+    return params
+
+
+def fiducial_distances(cosmology: Mapping[str, Any]) -> Distances:
+    """The distance-redshift relation for these CAMB parameters."""
+    import camb
+
+    params = _camb_params(cosmology)
+    z = np.expm1(np.linspace(0, np.log1p(MAX_REDSHIFT), 256))
+    background = camb.get_background(params, no_thermo=True)
+    return Distances(z, background.comoving_radial_distance(z, tol=1e-8) * params.H0 / 100)
+
+
+def from_camb(cosmology: Mapping[str, Any], epochs: Epochs) -> LinearTheory:
+    """Linear theory for these CAMB parameters, which may include `logA` or `sigma8`."""
+    import camb
+
+    params = _camb_params(cosmology)
+    redshifts = np.union1d(epochs.growth_z, [0.0])[::-1]
+    params.set_matter_power(redshifts=redshifts, kmax=_CAMB_K_MAX, nonlinear=False, silent=True)
+    try:
+        results = camb.get_results(params)
+    except camb.CAMBError as error:
+        raise InputError(f"fiducial: CAMB fails for these parameters: {error}") from error
+    if "sigma8" in cosmology:
+        results.Params.InitPower.As *= (cosmology["sigma8"] / results.get_sigma8_0()) ** 2
+        results.power_spectra_from_transfer()
+    grids = [
+        results.get_linear_matter_power_spectrum(name, name, hubble_units=False, k_hunit=False)
+        for name in (_DENSITY, _VELOCITY)
+    ]
+    z = epochs.background_z
+    distance, hubble = results.comoving_radial_distance(z), results.hubble_parameter(z)
+    return _linear_theory(epochs, results.Params, grids, distance, hubble)

@@ -1,0 +1,67 @@
+"""Spherical Bessel functions in bulk, and their zeros."""
+
+from math import comb
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import spherical_jn
+
+from cobaya_hybrid.arrays import FloatArray, IntArray
+
+# A cubic spline with this step is good to 1e-7 of the envelope.
+_TABLE_STEP = 0.08
+
+
+def bessel_table(degrees: IntArray, x: FloatArray) -> FloatArray:
+    """j_l(x) for every degree, on a new first axis. Large inputs go through a spline."""
+    degrees = np.asarray(degrees)
+    grid = np.arange(0, x.max() + 4 * _TABLE_STEP, _TABLE_STEP)
+    if x.size < 2 * grid.size:
+        return spherical_jn(degrees.reshape(-1, *[1] * x.ndim), x)
+    return CubicSpline(grid, spherical_jn(degrees[:, None], grid), axis=1)(x)
+
+
+def bessel_zeros(limit: float) -> list[FloatArray]:
+    """For l = 0, 1, ..., the positive zeros of j_l up to `limit`, while there are any."""
+    grid = np.arange(1.0, limit + 2)
+    zeros: list[FloatArray] = []
+    while True:
+        l = len(zeros)
+        low = grid[grid > l]
+        low = low[:-1][np.diff(np.sign(spherical_jn(l, low))) != 0]
+        roots = low + 0.5
+        for _ in range(6):
+            roots = roots - spherical_jn(l, roots) / spherical_jn(l, roots, derivative=True)
+        if not (roots <= limit).any():
+            return zeros
+        zeros.append(roots[roots <= limit])
+
+
+def wigner_squared(a: int, b: int, c: int) -> float:
+    """The square of the 3j symbol (a b c; 0 0 0)."""
+    half, odd = divmod(a + b + c, 2)
+    if odd or max(a, b, c) > half:
+        return 0.0
+    product = 1
+    for degree in (a, b, c):
+        product *= comb(2 * (half - degree), half - degree)
+    return product / (comb(2 * half, half) * (2 * half + 1))
+
+
+def multipole_bessels(ells: tuple[int, ...], degrees: IntArray, x: FloatArray) -> FloatArray:
+    """The functions g_{ell L}(x), with axes (ell, L, *x), that expand a weighted plane wave:
+
+    L_ell(mu) exp(-i x mu) = sum_L (2L + 1) (-i)^L g_{ell L}(x) L_L(mu),  so g_{0 L} = j_L.
+    """
+    reach = np.arange(-max(ells), max(ells) + 1, 2)
+    needed = np.unique(np.abs(np.add.outer(degrees, reach)))
+    mixing = [
+        [
+            (-1) ** (abs(n - L) // 2) * (2 * n + 1) * wigner_squared(ell, L, n)
+            for n in needed.tolist()
+        ]
+        for ell in ells
+        for L in degrees.tolist()
+    ]
+    table = np.array(mixing) @ bessel_table(needed, x).reshape(needed.size, -1)
+    return table.reshape(len(ells), len(degrees), *x.shape)

@@ -1,0 +1,80 @@
+"""Division of work among MPI ranks and threads. Without MPI the team is one process."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from tqdm import tqdm
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# MPI counts elements in 32 bits.
+_MESSAGE_ELEMENTS = 2**26
+
+
+@dataclass(frozen=True)
+class Team:
+    """The ranks of `comm` (an mpi4py communicator, or None), each with `threads` threads."""
+
+    comm: Any = None
+    threads: int = 1
+    progress: bool = False
+
+    @property
+    def rank(self) -> int:
+        return 0 if self.comm is None else self.comm.rank
+
+    @property
+    def size(self) -> int:
+        return 1 if self.comm is None else self.comm.size
+
+    def share(self, items: Sequence[Item]) -> Sequence[Item]:
+        """This rank's items."""
+        return items[self.rank :: self.size]
+
+    def sum(self, values: FloatArray) -> FloatArray:
+        """Add a contiguous array over the ranks, in place."""
+        if self.comm is not None:
+            flat = values.reshape(-1)
+            for start in range(0, flat.size, _MESSAGE_ELEMENTS):
+                piece = flat[start : start + _MESSAGE_ELEMENTS]
+                self.comm.Allreduce(np.array(piece), piece)
+        return values
+
+    def each(self, work: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
+        """`work` on this rank's items, on threads, with a progress bar."""
+        mine = self.share(items)
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(self.track(pool.map(work, mine), label, len(mine)))
+
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
+        """`work` on all items, divided among the ranks. Every rank gets every result, in order."""
+        mine = self.each(work, items, label)
+        shares = [mine] if self.comm is None else self.comm.allgather(mine)
+        return [shares[i % self.size][i // self.size] for i in range(len(items))]
+
+    def track(self, items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+        """Show the first rank's progress through `items`."""
+        hidden = not self.progress or self.rank > 0
+        return iter(tqdm(items, desc=label, total=total, disable=hidden, leave=False))
+
+
+def launched_communicator() -> Any:
+    """MPI's world if `mpiexec` or `srun` started several ranks, else None."""
+    if all(int(os.environ.get(name, "1")) < 2 for name in _LAUNCHER_SIZES):
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            "several MPI ranks were started, but mpi4py does not load; install the `mpi` extra"
+        ) from error
+    return MPI.COMM_WORLD

@@ -1,0 +1,1 @@
+"""The spherical Fourier-Bessel half: basis, transform, couplings, covariance, compression."""

@@ -1,0 +1,132 @@
+"""Angular couplings of the modes by the mask.
+
+The signal is sum_L G^L[lm, l'm'] H^L[ln, l'n'], with G^L = sum_M M[lm, LM] M[l'm', LM]. H^L is
+smooth in L above l_max, so there it is interpolated between a few nodes, and the interpolation
+weights are summed into G once.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.maths.harmonics import SphereGrid
+from cobaya_hybrid.parallel import Team
+
+if TYPE_CHECKING:
+    from cobaya_hybrid.survey.mask import Mask
+    from cobaya_hybrid.survey.selection import Footprint
+
+# Degrees up to here are all nodes, which the paper's discrete series needs.
+_EXACT_DEGREES = 24
+_NODE_RATIO = 1.3
+
+
+@dataclass(frozen=True)
+class Couplings:
+    """Everything that the modes need to know of the footprint.
+
+    On an isotropic sky the matrices are multiples of the identity, stored as 1 x 1.
+    """
+
+    degrees: IntArray  # the nodes L
+    signal: FloatArray  # G, as blocks (l, l' <= l) of axes (m m', node), one after another
+    noise: FloatArray  # M[lm, l'm'] of the noise mask
+    squared: FloatArray  # of the squared mask
+    support: FloatArray  # of the observed region
+    patterns: FloatArray  # harmonics of the mask, and of the mask times each template
+
+    @property
+    def is_isotropic(self) -> bool:
+        return self.signal.size == 0
+
+    def blocks(self, lmax: int) -> Iterator[tuple[int, int, FloatArray]]:
+        start, signal = 0, np.asarray(self.signal)
+        for l in range(lmax + 1):
+            for other in range(l + 1):
+                end = start + (2 * l + 1) * (2 * other + 1)
+                yield l, other, signal[start:end]
+                start = end
+
+
+def node_degrees(lmax: int, highest: int) -> IntArray:
+    exact = max(lmax + 2, _EXACT_DEGREES)
+    count = int(np.ceil(np.log(highest / exact) / np.log(_NODE_RATIO)))
+    tail = np.geomspace(exact, highest, max(count, 4) + 1).round()
+    return np.union1d(np.arange(exact), tail.astype(int))
+
+
+def _node_weights(nodes: IntArray, degrees: IntArray) -> FloatArray:
+    """Cubic interpolation in ln L, with axes (degree, node). H is zero beyond the last node."""
+    weights = (degrees[:, None] == nodes).astype(float)
+    first = int(np.argmax(np.diff(nodes) > 1))
+    between = (degrees > nodes[first]) & (degrees < nodes[-1])
+    spline = make_interp_spline(np.log(nodes[first:]), np.eye(nodes.size - first))
+    weights[between, first:] = spline(np.log(degrees[between]))
+    return weights
+
+
+def coupling_rows(mask: "Mask", lmax: int, reach: int, team: Team) -> FloatArray:
+    """M[lm, LM] for l <= `lmax` and L <= `reach`: one harmonic transform per row.
+
+    Only the mask's degrees up to lmax + reach enter, so a grid integrates the product exactly.
+    """
+    sphere = SphereGrid(2 * (lmax + reach))
+    smooth = sphere.synthesis(mask.harmonics(lmax + reach))
+    size = (lmax + 1) ** 2
+    rows = np.zeros((size, (reach + 1) ** 2), dtype=np.float32 if reach > lmax else float)
+
+    def fill(index: int) -> None:
+        harmonic = sphere.synthesis((np.arange(size) == index).astype(float))
+        rows[index] = sphere.analysis(smooth * harmonic, reach)
+
+    team.each(fill, range(size), "couplings")
+    return team.sum(rows)
+
+
+def _packed(matrix: FloatArray, lmax: int) -> FloatArray:
+    spans = [slice(l**2, (l + 1) ** 2) for l in range(lmax + 1)]
+    return np.concatenate(
+        [matrix[row, column].ravel() for l, row in enumerate(spans) for column in spans[: l + 1]]
+    )
+
+
+def _signal_couplings(
+    footprint: "Footprint", squared: FloatArray, lmax: int, nodes: IntArray, team: Team
+) -> FloatArray:
+    reach = min(max(256, 5 * lmax), int(nodes[-1]))
+    weights = _node_weights(nodes, np.arange(reach + 1)).astype(np.float32)
+    # Completeness gives the sum of G^L over all higher L. A sharp edge spreads it as 1 / L^2.
+    beyond = np.arange(reach + 1, nodes[-1] + 1)
+    tail = ((reach + 1) / (beyond * (beyond + 1.0))) @ _node_weights(nodes, beyond)
+    weights -= tail
+    signal = np.outer(_packed(squared, lmax) * (team.rank == 0), tail).astype(np.float32)
+    mine = np.array(team.share(range(reach + 1)))
+    batch = max(1, min(32, 2**27 // len(signal)))
+    for sign, mask in ((1, footprint.mask), (-1, footprint.jitter)):
+        if mask is None:
+            continue
+        rows = coupling_rows(mask, lmax, reach, team)
+        for start in team.track(range(0, mine.size, batch), "coupling sums"):
+            degrees = mine[start : start + batch]
+            bands = (np.ascontiguousarray(rows[:, L**2 : (L + 1) ** 2]) for L in degrees)
+            products = np.array([_packed(band @ band.T, lmax) for band in bands])
+            signal += products.T @ (sign * weights[degrees])
+    return team.sum(signal)
+
+
+def angular_couplings(footprint: "Footprint", lmax: int, highest: int, team: Team) -> Couplings:
+    """The couplings of modes up to `lmax` to the matter field's degrees up to `highest`."""
+    patterns = np.array([pattern.harmonics(lmax) for pattern in footprint.patterns])
+    masks = (footprint.noise, footprint.squared, footprint.support)
+    if footprint.is_isotropic:
+        levels = (np.full((1, 1), mask.integral / (4 * np.pi)) for mask in masks)
+        noise, squared, support = levels
+        return Couplings(np.arange(lmax + 1), np.empty((0, 0)), noise, squared, support, patterns)
+    noise, squared, support = (coupling_rows(mask, lmax, lmax, team) for mask in masks)
+    nodes = node_degrees(lmax, highest)
+    signal = _signal_couplings(footprint, squared, lmax, nodes, team)
+    return Couplings(nodes, signal, noise, squared, support, patterns)

@@ -1,0 +1,103 @@
+"""Assembly of matrices between modes from their angular and radial factors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.spherical.basis import Basis
+from cobaya_hybrid.spherical.couplings import Couplings
+from cobaya_hybrid.survey.radial import RadialSelection
+
+
+@dataclass(frozen=True)
+class ModeSpace:
+    """The space in which covariances are matrices.
+
+    Under a mask its rows are the modes. On an isotropic sky every m has the same block, so its
+    rows are the radial functions, and the modes of each m are one column of the data.
+    """
+
+    basis: Basis
+    couplings: Couplings
+    radial: RadialSelection
+
+    @property
+    def is_isotropic(self) -> bool:
+        return self.couplings.is_isotropic
+
+    @property
+    def radial_index(self) -> IntArray:
+        """Each row's radial function."""
+        return np.arange(self.basis.k.size) if self.is_isotropic else self.basis.radial_index
+
+    def columns(self, modes: FloatArray) -> FloatArray:
+        """Modes (first axis) as rows of this space and a new axis of columns."""
+        if not self.is_isotropic:
+            return modes[:, None]
+        l, m, _ = self.basis.lmn.T
+        table = np.zeros((self.basis.k.size, 2 * self.basis.lmax + 1, *modes.shape[1:]))
+        table[self.basis.radial_index, l + m] = modes
+        return table
+
+    def between_modes(self, matrix: FloatArray) -> FloatArray:
+        """A matrix of this space as one between all modes."""
+        if not self.is_isotropic:
+            return matrix
+        return self.basis.separable(np.eye((self.basis.lmax + 1) ** 2), matrix)
+
+    @cached_property
+    def shells(self) -> tuple[FloatArray, FloatArray]:
+        return self.radial.shells(4 * self.basis.k.max())
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """The radial functions on `shells`."""
+        return self.basis.values(self.shells[0])
+
+    def local(
+        self, angular: FloatArray, profile: FloatArray, functions: FloatArray | None = None
+    ) -> FloatArray:
+        """angular[lm, l'm'] int ds s^2 profile j j': the covariance of a white field."""
+        functions = self.values if functions is None else functions
+        radial = (functions * (self.shells[1] * profile)) @ functions.T
+        if self.is_isotropic:
+            return angular[0, 0] * radial * np.equal.outer(self.basis.degree, self.basis.degree)
+        return self.basis.separable(angular, radial)
+
+    def shot_noise(self) -> FloatArray:
+        return self.local(self.couplings.noise, self.radial.noise(self.shells[0]))
+
+    def white_signal(self) -> FloatArray:
+        """The covariance from a unit of white power in the overdensity."""
+        return self.local(self.couplings.squared, self.radial.window(self.shells[0]) ** 2)
+
+    def _lower_signal(self, integrals: FloatArray) -> FloatArray:
+        """sum_L G^L H^L in the blocks l' <= l, one matrix product each."""
+        basis = self.basis
+        matrix = np.zeros((basis.size, basis.size), integrals.dtype)
+        for l, other, angular in self.couplings.blocks(basis.lmax):
+            radial = integrals[:, basis.radial_blocks[l], basis.radial_blocks[other]]
+            _, depth, other_depth = radial.shape
+            block = angular @ radial.reshape(-1, depth * other_depth)
+            block = block.reshape(2 * l + 1, 2 * other + 1, depth, other_depth).swapaxes(1, 2)
+            target = matrix[basis.mode_blocks[l], basis.mode_blocks[other]]
+            target.reshape(block.shape)[...] = block
+        return matrix
+
+    def signal(self, integrals: FloatArray, vectors: FloatArray | None = None) -> FloatArray:
+        """S = sum_L G^L H^L for a symmetric H with axes (L, ln, l'n'); or V^T S V."""
+        if self.is_isotropic:
+            matrix = self.couplings.squared[0, 0] * integrals[0]
+            return matrix if vectors is None else vectors.T @ matrix @ vectors
+        lower = self._lower_signal(integrals)
+        lower[np.diag_indices_from(lower)] /= 2
+        if vectors is None:
+            half = np.tril(lower)
+        else:
+            # S = T + T^T with T triangular, which halves the cost of the larger product.
+            multiply = get_blas_funcs("trmm", (lower,))
+            half = multiply(1.0, lower.T, vectors.T, side=1, lower=0) @ vectors
+        return half + half.T

@@ -1,0 +1,149 @@
+"""Functions on the sphere with sharp edges: HEALPix maps and boxes in longitude and latitude."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import ducc0
+import healpy as hp
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.maths.harmonics import degrees_of, from_alm
+from cobaya_hybrid.maths.quadrature import gauss_panels
+
+# Pixels are subdivided to at least this resolution before they are integrated or rotated.
+FINE_NSIDE = 512
+_HEALPY_FRAMES = {"equatorial": "C", "galactic": "G", "ecliptic": "E"}
+
+
+def pixel_directions(nside: int) -> FloatArray:
+    """Unit vectors of the RING pixels' centres, with axes (3, pixel)."""
+    return np.array(hp.pix2vec(nside, np.arange(12 * nside**2)))
+
+
+@lru_cache(maxsize=4)
+def _parents(nside: int, coarse: int) -> IntArray:
+    """The pixel at resolution `coarse` that holds each pixel at `nside`."""
+    return hp.vec2pix(coarse, *pixel_directions(nside)).astype(np.int32)
+
+
+def resample(values: FloatArray, nside: int) -> FloatArray:
+    """A RING map at another resolution: repeated if finer, averaged if coarser."""
+    native = hp.npix2nside(values.size)
+    if nside >= native:
+        return values if nside == native else values[_parents(nside, native)]
+    parents = _parents(native, nside)
+    return np.bincount(parents, values) / np.bincount(parents)
+
+
+@dataclass(frozen=True)
+class PixelMask:
+    """A RING map, constant within each pixel."""
+
+    values: FloatArray
+
+    @property
+    def nside(self) -> int:
+        return int(hp.npix2nside(self.values.size))
+
+    @cached_property
+    def is_full(self) -> bool:
+        """Whether it is the same everywhere."""
+        return bool(np.ptp(self.values) == 0)
+
+    @cached_property
+    def integral(self) -> float:
+        return float(4 * np.pi * self.values.mean())
+
+    def __call__(self, directions: FloatArray) -> FloatArray:
+        return self.values[hp.vec2pix(self.nside, *directions)]
+
+    def on_pixels(self, nside: int) -> FloatArray:
+        return resample(self.values, nside)
+
+    def harmonics(self, lmax: int) -> FloatArray:
+        """Integrals against the real harmonics, as a sum over subdivided pixels."""
+        nside = self.nside
+        while nside < max(FINE_NSIDE, lmax / 2):
+            nside *= 2
+        area = hp.nside2pixarea(nside)
+        rings = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
+        mean = self.values.mean()
+        fine = (self.on_pixels(nside) - mean)[None]
+        alm = ducc0.sht.adjoint_synthesis(map=fine, lmax=lmax, spin=0, **rings)
+        l = degrees_of(lmax)
+        # The mean of a harmonic over a square pixel is a little below its central value.
+        coefficients = from_alm(alm, lmax) * area * np.exp(-l * (l + 1) * area / 24)
+        coefficients[0] = np.sqrt(4 * np.pi) * mean
+        return coefficients
+
+
+@dataclass(frozen=True)
+class BoxMask:
+    """1 from longitude `start` eastward over `width`, between two latitudes [degrees]."""
+
+    start: float = 0.0
+    width: float = 360.0
+    south: float = -90.0
+    north: float = 90.0
+
+    @property
+    def nside(self) -> int:
+        """The resolution at which a pixel map can stand in for it."""
+        return 1 if self.is_full else FINE_NSIDE
+
+    @property
+    def is_full(self) -> bool:
+        return (self.width, self.south, self.north) == (360, -90, 90)
+
+    @property
+    def _heights(self) -> FloatArray:
+        return np.sin(np.radians([self.south, self.north]))
+
+    @property
+    def integral(self) -> float:
+        return float(np.radians(self.width) * np.diff(self._heights)[0])
+
+    def __call__(self, directions: FloatArray) -> FloatArray:
+        x, y, z = directions
+        if self.is_full:
+            return np.ones(z.shape)
+        east = (np.degrees(np.arctan2(y, x)) - self.start) % 360
+        low, high = self._heights
+        return ((east <= self.width) & (z >= low) & (z <= high)).astype(float)
+
+    def on_pixels(self, nside: int) -> FloatArray:
+        fine = max(nside, self.nside)
+        return resample(self(pixel_directions(fine)), nside)
+
+    def harmonics(self, lmax: int) -> FloatArray:
+        """Exact integrals: closed-form in longitude, Gauss-Legendre in latitude."""
+        limits = np.radians([90 - self.north, 90 - self.south])
+        theta, weights = gauss_panels(np.linspace(*limits, lmax // 24 + 2), 40)
+        m = np.arange(lmax + 1)
+        middle, width = np.radians([self.start + self.width / 2, self.width])
+        around = width * np.sinc(m * width / (2 * np.pi)) * np.exp(-1j * m * middle)
+        rings = np.outer(weights * np.sin(theta), around)[None]
+        return from_alm(ducc0.sht.leg2alm(leg=rings, lmax=lmax, theta=theta, spin=0), lmax)
+
+
+Mask = PixelMask | BoxMask
+
+
+def rotation(source: str, target: str) -> FloatArray:
+    """The matrix that takes vectors from one celestial frame to another."""
+    return np.array(hp.Rotator(coord=[_HEALPY_FRAMES[source], _HEALPY_FRAMES[target]]).mat)
+
+
+def in_frame(mask: Mask, source: str | None, target: str) -> Mask:
+    """`mask` resampled in the frame `target`. One with no stated frame is taken to be in it."""
+    if source in (None, target) or mask.is_full:
+        return mask
+    assert source is not None
+    directions = pixel_directions(max(mask.nside, FINE_NSIDE))
+    return PixelMask(mask(rotation(target, source) @ directions))
+
+
+def product(mask: Mask, factor: PixelMask) -> PixelMask:
+    nside = max(mask.nside, factor.nside)
+    return PixelMask(mask.on_pixels(nside) * factor.on_pixels(nside))

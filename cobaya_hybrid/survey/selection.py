@@ -1,0 +1,100 @@
+"""The selection function of a survey: a footprint times a radial selection."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.survey.mask import BoxMask, Mask, PixelMask, pixel_directions, product
+from cobaya_hybrid.survey.radial import RadialSelection
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """The angular selection.
+
+    A mask counted from randoms carries their noise. `jitter` is then another draw of that noise
+    (the same counts with random signs), and Q(mask) - Q(jitter) is unbiased for any quadratic Q.
+    """
+
+    mask: Mask
+    noise_ratio: PixelMask | None = None  # relative variation of the shot noise from weights
+    jitter: PixelMask | None = None
+    templates: tuple[PixelMask, ...] = ()  # of zero mean and orthonormal, weighted by the mask
+
+    @property
+    def is_isotropic(self) -> bool:
+        return self.mask.is_full and self.noise_ratio is None and not self.templates
+
+    @cached_property
+    def noise(self) -> Mask:
+        """The mask as the shot noise sees it."""
+        return self.mask if self.noise_ratio is None else product(self.mask, self.noise_ratio)
+
+    @cached_property
+    def squared(self) -> Mask:
+        if isinstance(self.mask, BoxMask):
+            return self.mask
+        excess = 0 if self.jitter is None else self.jitter.values**2
+        return PixelMask(self.mask.values**2 - excess)
+
+    @cached_property
+    def support(self) -> Mask:
+        """1 where the survey looked."""
+        if isinstance(self.mask, BoxMask):
+            return self.mask
+        return PixelMask((self.mask.values > 0).astype(float))
+
+    @cached_property
+    def patterns(self) -> tuple[Mask, ...]:
+        """The mask, and the mask times each template: how the mean and contaminants show."""
+        return (self.mask, *(product(self.mask, template) for template in self.templates))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The mean weighted density is mask(direction) nbar(s) w(s)."""
+
+    footprint: Footprint
+    radial: RadialSelection
+    integral_constraint: str  # "global", "radial" or "none"
+
+    @cached_property
+    def weighted_count(self) -> float:
+        s, volume = self.radial.shells()
+        return float(self.footprint.mask.integral * volume @ self.radial.window(s))
+
+    @cached_property
+    def norm(self) -> float:
+        """I, the integral of the squared window: shared by the estimator and its window."""
+        s, volume = self.radial.shells()
+        return float(self.footprint.squared.integral * volume @ self.radial.window(s) ** 2)
+
+    @cached_property
+    def noise_sum(self) -> float:
+        """The expected sum of the squared weights."""
+        s, volume = self.radial.shells()
+        return float(self.footprint.noise.integral * volume @ self.radial.noise(s))
+
+    @cached_property
+    def bounds(self) -> FloatArray:
+        """Opposite corners of a box around the survey, with axes (2, 3)."""
+        nside = 64
+        directions = pixel_directions(nside)[:, self.footprint.support.on_pixels(nside) > 0]
+        points = np.hstack([directions * self.radial.r_min, directions * self.radial.r_max])
+        margin = self.radial.r_max / nside
+        return np.array([points.min(axis=1) - margin, points.max(axis=1) + margin])
+
+
+@dataclass(frozen=True)
+class Objects:
+    """A chunk of objects inside the survey."""
+
+    direction: FloatArray  # unit vectors, with axes (3, object)
+    distance: FloatArray
+    weight: FloatArray
+
+    @cached_property
+    def position(self) -> FloatArray:
+        return self.direction * self.distance
