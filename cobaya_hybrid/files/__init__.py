@@ -1,0 +1,1 @@
+"""Readers of the files and in-memory tables that users bring: one reader per kind."""

@@ -1,0 +1,103 @@
+"""Catalogues as a stream of checked directions, radii and weights."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.catalogue_checks import Audit, check_scales, check_whole
+from cobaya_hybrid.files.catalogue_columns import Batch, Plan, make_plan
+from cobaya_hybrid.files.table import Column, Table
+from cobaya_hybrid.files.tables import Source, choose_table, open_tables
+from cobaya_hybrid.files.units import SPEED_OF_LIGHT
+
+_MOST_UNNAMED_COLUMNS = 32
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The selected objects of one chunk."""
+
+    direction: FloatArray  # (3, N) unit vectors in the catalogue's own frame
+    radius: FloatArray  # a redshift if the key was `redshift` or `cz`; otherwise a distance
+    weight: FloatArray
+    deselected: int  # the rows of this chunk that `select` removed
+
+
+def read_rows(
+    source: Source,
+    columns: Mapping[str, Column | Sequence[Column]],
+    select: str | None = None,
+    *,
+    chunk_rows: int = 1_000_000,
+    part: tuple[int, int] = (0, 1),
+) -> Iterator[Rows]:
+    """The objects of a catalogue, at most `chunk_rows` at a time.
+
+    `part` = (rank, ranks) takes one of `ranks` disjoint shares. A bad row is never yielded: the
+    rank that meets one raises, with the count over the whole table. Other ranks may not raise.
+    """
+    table, plan = choose_table(source, lambda table: make_plan(table, columns, select))
+    _check_orientation(table)
+    check_scales(plan)
+    audit, cleared = Audit(plan), False
+    for batch in plan.batches(chunk_rows, part):
+        audit.add(batch)
+        if audit.has_bad_rows or (not cleared and audit.verdict()):
+            check_whole(plan, chunk_rows)
+            cleared = True  # what looked like a sentinel here is ordinary in the whole table
+        yield Rows(*_position(plan, batch), _weight(batch), batch.read - batch.size)
+
+
+def count_rows(source: Source) -> int | None:
+    """The rows of a table (this rank's, for nbodykit), or None if only reading it would tell."""
+    tables = open_tables(source)
+    return tables[0].rows if len(tables) == 1 else None
+
+
+def _check_orientation(table: Table) -> None:
+    is_array = len(table.fields) == 1 and table.rows is not None
+    if is_array and table.width > max(table.rows or 0, _MOST_UNNAMED_COLUMNS):
+        raise InputError(
+            f"{table.label}: has {table.rows} rows of {table.width:,} columns; "
+            "transpose it, so that each object is a row"
+        )
+
+
+def _position(plan: Plan, batch: Batch) -> tuple[FloatArray, FloatArray]:
+    values = {role: plan.converted(batch, role) for role in plan.coordinates}
+    if "x" in values:
+        return _from_cartesian(np.array([values[axis] for axis in "xyz"]))
+    direction = _from_angles(values["longitude"], values["latitude"])
+    if "cz" in values:
+        return direction, values["cz"] / SPEED_OF_LIGHT
+    return direction, values["redshift" if "redshift" in values else "distance"]
+
+
+def _from_angles(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
+    direction = np.empty((3, len(longitude)))
+    angle = longitude * (np.pi / 180)
+    np.cos(angle, out=direction[0])
+    np.sin(angle, out=direction[1])
+    np.multiply(latitude, np.pi / 180, out=angle)
+    np.sin(angle, out=direction[2])
+    direction[:2] *= np.cos(angle, out=angle)
+    return direction
+
+
+def _from_cartesian(position: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """An object at the origin is given the direction of the z axis."""
+    radius = np.sqrt(np.einsum("in,in->n", position, position))
+    at_origin = radius == 0
+    position /= radius + at_origin
+    position[2, at_origin] = 1
+    return position, radius
+
+
+def _weight(batch: Batch) -> FloatArray:
+    weight = np.ones(batch.size)
+    for factor in batch.weight_factors:
+        weight *= factor
+    return weight

@@ -1,0 +1,147 @@
+"""From a user's choice of columns, weights and rows to arrays in known units."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.expression import Expression, Operand, parse_expression
+from cobaya_hybrid.files.table import WHOLE, Column, Part, Pick, Table, split_unit
+from cobaya_hybrid.files.units import Dimension, measure
+
+_DIMENSIONS: dict[str, Dimension] = {
+    **dict.fromkeys(["ra", "dec", "l", "b"], "angle"),
+    **dict.fromkeys(["redshift", "cz"], "speed"),
+    **dict.fromkeys(["distance", "x", "y", "z"], "length"),
+}
+_ROLES = {"ra": "longitude", "l": "longitude", "dec": "latitude", "b": "latitude"}
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """A column of positions. `scale` turns it into degrees, km/s or Mpc; None if no unit says."""
+
+    pick: Pick
+    scale: float | None
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression whose columns have been found in a table."""
+
+    expression: Expression
+    picks: Mapping[Operand, Pick]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The selected rows of one chunk, unchecked."""
+
+    coordinates: dict[str, FloatArray]  # as stored, before any change of unit
+    weight_columns: dict[Pick, FloatArray]
+    weight_factors: list[FloatArray]
+    kept: IntArray | None  # their places in the chunk; None if nothing selects
+    read: int  # the rows in the chunk, selected or not
+
+    @property
+    def size(self) -> int:
+        return self.read if self.kept is None else len(self.kept)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to read from a table.
+
+    Coordinates go by role: longitude, latitude and one of redshift, cz and distance; or x, y, z.
+    """
+
+    table: Table
+    coordinates: Mapping[str, Coordinate]
+    weights: Sequence[Formula]
+    selection: Formula | None
+
+    def batches(self, chunk_rows: int, part: Part = WHOLE) -> Iterator[Batch]:
+        """The table's rows, a chunk at a time."""
+        weight_picks = [pick for formula in self.weights for pick in formula.picks.values()]
+        needed = [*(c.pick for c in self.coordinates.values()), *weight_picks]
+        selecting = self.selection.picks.values() if self.selection else []
+        picks = list(dict.fromkeys([*needed, *selecting]))
+        for chunk in self.table.chunks(picks, chunk_rows, part):
+            read, kept = len(chunk[0]), None
+            values = dict(zip(picks, chunk, strict=True))
+            if self.selection:
+                chosen = self._evaluate(self.selection, values, read)
+                kept = np.flatnonzero((chosen != 0) & ~np.isnan(chosen))
+                values = {pick: values[pick][kept] for pick in dict.fromkeys(needed)}
+            size = read if kept is None else len(kept)
+            yield Batch(
+                {role: values[coordinate.pick] for role, coordinate in self.coordinates.items()},
+                {pick: values[pick] for pick in weight_picks if not pick.text},
+                [self._evaluate(formula, values, size) for formula in self.weights],
+                kept,
+                read,
+            )
+
+    def converted(self, batch: Batch, role: str) -> FloatArray:
+        """A coordinate in degrees, km/s or Mpc."""
+        scale = self.coordinates[role].scale
+        return batch.coordinates[role] if scale in (None, 1) else batch.coordinates[role] * scale
+
+    def _evaluate(self, formula: Formula, values: Mapping[Pick, Any], size: int) -> FloatArray:
+        try:
+            result = formula.expression({name: values[p] for name, p in formula.picks.items()})
+        except InputError as error:
+            raise InputError(f"{self.table.label}: {error}") from None
+        return np.broadcast_to(result, size)
+
+
+def make_plan(
+    table: Table, columns: Mapping[str, Column | Sequence[Column]], select: str | None
+) -> Plan:
+    """Find the columns in `table`, and their units."""
+    coordinates = {}
+    for key, column in columns.items():
+        if key == "weight":
+            continue
+        if not isinstance(column, str) and isinstance(column, Sequence):
+            raise InputError(f"{table.label}: `{key}` takes one column, not a list")
+        coordinate = _coordinate(table, key, column)
+        is_speed = key == "redshift" and coordinate.scale is not None
+        coordinates["cz" if is_speed else _ROLES.get(key, key)] = coordinate
+    weight = columns.get("weight", [])
+    factors = weight if isinstance(weight, Sequence) and not isinstance(weight, str) else [weight]
+    selection = None if select is None else _formula(table, select)
+    return Plan(table, coordinates, [_formula(table, factor) for factor in factors], selection)
+
+
+def _coordinate(table: Table, key: str, column: Column) -> Coordinate:
+    """A unit after the user's column, as in `RA [deg]` or `0 [rad]`, overrides the file's."""
+    stated = ""
+    if isinstance(column, str) and table.find(column) is None:
+        column, stated = split_unit(column)
+    pick = table.pick(column)
+    unit = stated or table.unit(pick)
+    measured = measure(unit)
+    if measured is None and not stated:
+        return Coordinate(pick, None)
+    if measured is None or measured[0] != _DIMENSIONS[key]:
+        raise InputError(
+            f"{table.label}: {table.title(pick)} is in '{unit}', which does not suit `{key}`"
+        )
+    return Coordinate(pick, measured[1])
+
+
+def _formula(table: Table, text: Column) -> Formula:
+    if not isinstance(text, str) or table.find(text) is not None:
+        operand = Operand(text)
+        expression = Expression((operand,), lambda values: values[operand])
+    else:
+        try:
+            expression = parse_expression(text)
+        except InputError as error:
+            raise InputError(f"{table.label}: {error}") from None
+    picks = {operand: table.pick(operand.column) for operand in expression.operands}
+    return Formula(expression, {o: Pick(p.index, p.component, o.text) for o, p in picks.items()})

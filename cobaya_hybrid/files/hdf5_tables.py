@@ -1,0 +1,78 @@
+"""Tables in HDF5 files: compound datasets, and groups with a dataset per column."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.decoding import is_gzipped, reading
+from cobaya_hybrid.files.ecsv import described_fields
+from cobaya_hybrid.files.stored import Stored, by_length, column_table, record_table, spans
+from cobaya_hybrid.files.table import Table
+
+_ASTROPY_DESCRIPTION = ".__table_column_meta__"
+
+
+def hdf5_tables(path: Path) -> list[Table]:
+    """Every table in the file. Links to other files are not followed."""
+    if is_gzipped(path):
+        raise InputError(f"{path}: is a gzipped HDF5 file; unpack it first")
+    tables = []
+    groups: dict[str, dict[str, Stored]] = {}
+    with reading(path), _open(path) as file:
+        names: list[str] = []
+        file.visit(names.append)
+        for name in filter(lambda name: _is_array(file[name]), names):
+            array = _stored(path, file[name])
+            if array.dtype.names and len(array.shape) == 1:
+                table = record_table(str(path), array, _astropy_units(path, file, name))
+                tables.append(replace(table, places=(name,)))
+            group, _, column = name.rpartition("/")
+            groups.setdefault(group, {})[column] = array
+    return tables + [
+        _group_table(path, group, columns)
+        for group, arrays in groups.items()
+        for columns in by_length(arrays)
+    ]
+
+
+def _open(path: Path) -> h5py.File:
+    return h5py.File(path, "r", locking=False)  # cluster file systems often refuse locks
+
+
+def _is_array(item: Any) -> bool:
+    return (
+        isinstance(item, h5py.Dataset)
+        and bool(item.shape)
+        and not item.name.endswith(_ASTROPY_DESCRIPTION)
+        and not (item.external or item.is_virtual)
+    )
+
+
+def _stored(path: Path, dataset: h5py.Dataset) -> Stored:
+    name = dataset.name
+
+    def slices(rows: range) -> Iterator[Any]:
+        with reading(path), _open(path) as file:
+            opened = file[name]
+            yield from (opened[span] for span in spans(rows))
+
+    unit = dataset.attrs.get("unit", dataset.attrs.get("units", ""))
+    unit = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+    return Stored(dataset.shape, dataset.dtype, slices, unit)
+
+
+def _astropy_units(path: Path, file: h5py.File, name: str) -> dict[str, str]:
+    if name + _ASTROPY_DESCRIPTION not in file:
+        return {}
+    lines = [line.decode(errors="replace") for line in file[name + _ASTROPY_DESCRIPTION][()]]
+    return {field.name: field.unit for field in described_fields(path, lines)[0]}
+
+
+def _group_table(path: Path, group: str, columns: dict[str, Stored]) -> Table:
+    # HDF5 lists a group alphabetically, so an index would put DEC before RA.
+    places = (group or "/", *(f"{group}/{name}" for name in columns))
+    return replace(column_table(str(path), columns), places=places, ordered=False)

@@ -1,0 +1,84 @@
+"""Numbers as programs, people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+DecimalMark = Literal[".", ",", "unknown"]
+
+_MISSING = {"", "-", "--", "---", "?", "na", "n/a", "null", "none", "<na>", "indef", "\\n"}
+_SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?")
+_WORDS = {"true": 1.0, "false": 0.0}
+_REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
+_PLAIN = re.compile(rf"[-+]?{_REAL}")
+_COMPLEX = re.compile(rf"\(?([-+]?{_REAL})[-+]{_REAL}j\)?")
+# Fortran writes 1.0D-04, and drops the letter from an exponent of three digits.
+_FORTRAN = re.compile(r"(?<=[\d.,])d(?=[-+]?\d+$)|(?<=[.,]\d)(\d{2,})(?=[-+][123]\d\d$)")
+_GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds one of the usual marks for no value."""
+    return cell.lower() in _MISSING or cell in _SPREADSHEET_ERRORS
+
+
+def starts_with_spreadsheet_error(line: str) -> bool:
+    """Whether a line's leading # belongs to a cell such as #N/A, and opens no comment."""
+    return line.startswith(_SPREADSHEET_ERRORS)
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return _value(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> DecimalMark:
+    """The decimal mark that a sample of numeric cells shows. A cell like 1,234 shows neither."""
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    if not any("," in cell for cell in marked):
+        return "."
+    marks = {_mark_shown(cell) for cell in marked} - {None}
+    return "." if marks == {"."} else "," if marks == {","} else "unknown"
+
+
+def parse_number(cell: str, mark: DecimalMark = ".") -> float:
+    """A cell's value: NaN if it is missing, and the real part if it is complex.
+
+    Raises a ValueError whose message continues the sentence "The cell ...".
+    """
+    if mark not in cell and _EITHER.fullmatch(cell):
+        raise ValueError(
+            "could hold a decimal mark or a thousands separator; "
+            "save the file with decimal points and no thousands separators"
+        )
+    value = _value(cell)
+    if value is not None:
+        return value
+    if is_missing(cell):
+        return math.nan
+    raise ValueError("is not a number")
+
+
+def _mark_shown(cell: str) -> str | None:
+    if _EITHER.fullmatch(cell):
+        return None
+    last = max(".,", key=cell.rfind)
+    return last if cell.count(last) == 1 else None
+
+
+def _value(cell: str) -> float | None:
+    text = cell.lower()
+    if _PLAIN.fullmatch(pointed := text.replace(",", ".")):
+        return float(pointed)
+    # Spreadsheets protect a cell with a leading apostrophe, or as ="1.5".
+    text = text.lstrip("'=").strip("'\"").replace("\u2019", "'")
+    text = _FORTRAN.sub(r"\1e", re.sub("[\u2010-\u2014]", "-", text))
+    if _PLAIN.fullmatch(pointed := text.replace(",", ".")):
+        return float(pointed)
+    if match := _GROUPED.fullmatch(text):
+        return float(f"{match[1].replace(match[2], '')}.{match[3] or 0}")
+    if match := _COMPLEX.fullmatch(text):
+        return float(match[1])
+    return _WORDS.get(text)

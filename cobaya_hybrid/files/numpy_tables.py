@@ -1,0 +1,106 @@
+"""Tables in .npy and .npz files, streamed and never unpickled."""
+
+import math
+import tokenize
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.decoding import one_line, open_bytes, reading
+from cobaya_hybrid.files.stored import (
+    Opener,
+    Stored,
+    array_table,
+    by_length,
+    column_table,
+    in_stream,
+    spans,
+)
+from cobaya_hybrid.files.table import Table
+
+_MOST_STREAMS = 64  # a column-major array is streamed through one open file per column
+_MAX_WIDE_BYTES = 2**30
+
+
+def npy_tables(path: Path) -> list[Table]:
+    """The table in a .npy file."""
+    return [array_table(str(path), _stored(str(path), partial(open_bytes, path)))]
+
+
+def npz_tables(path: Path) -> list[Table]:
+    """Each structured array in a .npz file, and each set of plain arrays of one length."""
+    with reading(path), zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+    if not members:
+        raise InputError(
+            f"{path}: is a workbook or a zip archive; save the table as CSV, or unzip it"
+        )
+    arrays = {
+        name.removesuffix(".npy"): _stored(str(path), partial(_open_member, path, name))
+        for name in members
+    }
+    records = [
+        replace(array_table(str(path), array), places=(name,))
+        for name, array in arrays.items()
+        if array.dtype.names and len(array.shape) == 1
+    ]
+    return records + [
+        replace(column_table(str(path), group), places=tuple(group)) for group in by_length(arrays)
+    ]
+
+
+@contextmanager
+def _open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
+    with reading(path), zipfile.ZipFile(path) as archive, archive.open(name) as stream:
+        yield stream
+
+
+def _stored(label: str, opener: Opener) -> Stored:
+    with opener() as stream:
+        try:
+            major, _ = npy.read_magic(stream)
+            read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+            shape, column_major, dtype = read_header(stream)
+        except (ValueError, SyntaxError, tokenize.TokenError) as error:
+            raise InputError(f"{label}: has a damaged header ({one_line(error)})") from None
+        offset = stream.tell()
+    if dtype.hasobject:
+        raise InputError(
+            f"{label}: holds pickled Python objects, which could run code; save plain arrays "
+            "instead (for a pypower result, use its `poles.save_txt`)"
+        )
+    if column_major and len(shape) > 1:
+        return Stored(shape, dtype, partial(_column_major, label, opener, offset, shape, dtype))
+    return in_stream(label, opener, offset, shape, dtype)
+
+
+def _column_major(
+    label: str,
+    opener: Opener,
+    offset: int,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    rows: range,
+) -> Iterator[Any]:
+    """Slices of an array saved column after column, as `np.array([ra, dec, z]).T` is."""
+    length, width = shape[0], math.prod(shape[1:])
+    if width <= _MOST_STREAMS:
+        starts = [offset + column * length * dtype.itemsize for column in range(width)]
+        columns = [in_stream(label, opener, start, (length,), dtype) for start in starts]
+        for blocks in zip(*(column.slices(rows) for column in columns), strict=True):
+            yield np.array(blocks).T.reshape((-1, *shape[1:]), order="F")
+        return
+    if length * width * dtype.itemsize > _MAX_WIDE_BYTES:
+        raise InputError(f"{label}: is too large in Fortran order; save np.ascontiguousarray of it")
+    (whole,) = in_stream(label, opener, offset, shape[::-1], dtype).slices(
+        range(0, shape[-1], shape[-1])
+    )
+    yield from (whole.T[span] for span in spans(rows))

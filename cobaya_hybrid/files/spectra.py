@@ -1,0 +1,275 @@
+"""Published measurements: power spectrum multipoles, window multipoles and mock spectra."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files import nbodykit
+from cobaya_hybrid.files.decoding import kind_of, text_blocks
+from cobaya_hybrid.files.numerals import is_number, parse_number
+from cobaya_hybrid.files.table import Column, Table
+from cobaya_hybrid.files.tables import (
+    Source,
+    choose_table,
+    open_tables,
+    read_columns,
+    read_matrix,
+    split_place,
+)
+
+_ELLS = range(0, 17, 2)
+_SHOT_NOISE_CHOICES = "`subtracted`, or the number that P0 still includes"
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Even multipoles with the shot noise subtracted. Empty bins are kept, as NaN."""
+
+    k: FloatArray
+    multipoles: dict[int, FloatArray]
+    edges: FloatArray | None  # (n, 2)
+    shot_noise: float | None  # what was subtracted from P0, where it is known
+
+
+def read_multipoles(
+    source: Source,
+    *,
+    columns: Mapping[str, Column] | None = None,
+    stacked: Sequence[int] | None = None,
+    shot_noise: str | float | None = None,
+) -> Spectrum:
+    """Multipoles from a table, from nbodykit (JSON or in memory) or from pypower's text.
+
+    A plain table needs `shot_noise`: "subtracted", or the amount that P0 still includes.
+    """
+    if nbodykit.is_result(source):
+        return _from_nbodykit(nbodykit.poles_in_memory(source), shot_noise)
+    if _is_json(source):
+        return _from_nbodykit(nbodykit.poles_in_json(Path(source)), shot_noise)
+    table = open_tables(source)[0]
+    if _is_pypower(table):
+        return _from_pypower(source, table, columns, shot_noise)
+    if shot_noise is None:
+        raise InputError(f"{table.label}: give `shot_noise`: {_SHOT_NOISE_CHOICES}")
+    columns = columns or _named(table, ["k", "k_min", "k_max", "P", *(f"P{l}" for l in _ELLS)])
+    _check_keys(table.label, columns, stacked)
+    values = read_columns(source, columns)
+    if "k" not in values:
+        values["k"] = (values["k_min"] + values["k_max"]) / 2
+    if "P" in values:
+        values = _unstack(table.label, values, stacked)
+    edges = np.column_stack([values["k_min"], values["k_max"]]) if "k_min" in values else None
+    included = _included(table.label, shot_noise)
+    return _spectrum(table.label, values, "P", edges, included)
+
+
+def read_window_multipoles(
+    path: Path, columns: Mapping[str, Column] | None = None
+) -> tuple[FloatArray, dict[int, FloatArray]]:
+    """Ascending separations s and {l: Q_l(s)}, divided by Q_0 at the smallest s."""
+    columns = columns or choose_table(path, _window_columns)[1]
+    if not {"s", "Q0"} <= set(columns) or not all(re.fullmatch(r"s|Q\d+", c) for c in columns):
+        raise InputError(f"{path}: a window's columns are s, Q0, Q2 ..., not {', '.join(columns)}")
+    values = read_columns(path, columns)
+    if len(bad := np.flatnonzero(~np.isfinite(list(values.values())).all(axis=0))):
+        raise InputError(f"{path}: {len(bad):,} rows have NaN (first: row {bad[0] + 1:,})")
+    order = np.argsort(values["s"])
+    s, monopole = values["s"][order], values["Q0"][order]
+    if len(s) < 2 or s[0] < 0 or np.any(np.diff(s) == 0):
+        raise InputError(f"{path}: s must have two or more values, distinct and not negative")
+    # Q_0 is an autocorrelation, so it peaks at s = 0.
+    if not 0 < monopole.max() <= 1.1 * monopole[0]:
+        raise InputError(
+            f"{path}: Q0 should be largest at the smallest s, but is {monopole[0]:g} there and "
+            f"reaches {monopole.max():g}; remove noisy first rows, or divide pair counts by volume"
+        )
+    return s, {ell: q[order] / monopole[0] for ell, q in _by_ell(values, "Q").items()}
+
+
+def read_mock_spectra(paths: Sequence[Path], size: int) -> FloatArray:
+    """The (mocks, size) data vectors in one matrix file, or in one file per mock."""
+    if not paths:
+        raise InputError("no files of mock spectra were given")
+    if len(paths) > 1:
+        return np.array([_one_mock(path, size) for path in paths])
+    path, matrix = paths[0], read_matrix(paths[0])
+    shape = f"{path}: has {matrix.shape[0]:,} rows and {matrix.shape[1]:,} columns"
+    if size not in matrix.shape:
+        raise InputError(f"{shape}, but the data have {size:,} values")
+    if matrix.shape[0] == matrix.shape[1]:
+        raise InputError(f"{shape}, so either could be the {size:,} bins; give a file per mock")
+    mocks = matrix if matrix.shape[1] == size else matrix.T
+    if len(mocks) > 1 and _are_wavenumbers(mocks[0], mocks[1:]):
+        raise InputError(f"{shape}, and the first mock looks like k; leave only the spectra")
+    return mocks
+
+
+def _one_mock(path: Path, size: int) -> FloatArray:
+    """A vector; or k beside one column per multipole; or a file of nbodykit or pypower."""
+    if _is_json(path) or _is_pypower(open_tables(path)[0]):
+        matrix = np.column_stack(list(read_multipoles(path).multipoles.values()))
+    else:
+        matrix = read_matrix(path)
+        if min(matrix.shape) > 1:
+            if not _are_wavenumbers(matrix[:, 0], matrix[:, 1:]):
+                raise InputError(f"{path}: a mock must be one vector, or k and then multipoles")
+            matrix = matrix[:, 1:]
+    if matrix.size != size:
+        raise InputError(
+            f"{path}: has {matrix.shape[0]:,} rows and {matrix.shape[1]:,} columns of power, "
+            f"but the data have {size:,} values"
+        )
+    return matrix.T.ravel()
+
+
+def _are_wavenumbers(values: FloatArray, powers: FloatArray) -> bool:
+    k = values[np.isfinite(values)]
+    rising = len(k) > 1 and k.min() >= 0 and np.mean(np.diff(k) > 0) > 0.5
+    return bool(rising and 10 * k.max() < np.abs(np.nan_to_num(powers)).max())
+
+
+def _is_json(source: Source) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return False
+    path = split_place(Path(source))[0]
+    return kind_of(path) == "text" and next(text_blocks(path), "").lstrip().startswith("{")
+
+
+def _is_pypower(table: Table) -> bool:
+    return len(_named(table, ["nmodes", "kmid", "kavg"])) == 3 and "shotnoise" in table.header
+
+
+def _named(table: Table, names: Sequence[str]) -> dict[str, Column]:
+    return {name: name for name in names if table.find(name) is not None}
+
+
+def _by_ell(values: Mapping[str, FloatArray], prefix: str) -> dict[int, FloatArray]:
+    matches = (re.fullmatch(rf"{prefix}(\d+)", name) for name in values)
+    return dict(sorted((int(match[1]), values[match[0]]) for match in matches if match))
+
+
+def _window_columns(table: Table) -> dict[str, Column]:
+    if named := _named(table, [f"Q{ell}" for ell in _ELLS]):
+        return {"s": "s" if table.find("s") else 0, **named}
+    return {"s": 0, **{f"Q{2 * index - 2}": index for index in range(1, table.width)}}
+
+
+def _included(label: str, shot_noise: str | float) -> float | None:
+    """The shot noise that the user says P0 includes; None for "subtracted"."""
+    text = str(shot_noise).strip().lower()
+    if text == "subtracted":
+        return None
+    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?", text):
+        raise InputError(f"{label}: `shot_noise` is {_SHOT_NOISE_CHOICES}, not {shot_noise!r}")
+    return float(text)
+
+
+def _check_keys(label: str, columns: Mapping[str, Column], stacked: Sequence[int] | None) -> None:
+    powers = {key for key in columns if re.fullmatch(r"P\d*[02468]", key)}
+    is_stacked = "P" in columns
+    bins = set(columns) - powers - {"P"}
+    if is_stacked == bool(powers) or bins not in (
+        {"k"},
+        {"k_min", "k_max"},
+        {"k", "k_min", "k_max"},
+    ):
+        raise InputError(
+            f"{label}: `columns` must give k (or k_min and k_max), and either P0, P2 ... or a "
+            f"stacked P; found {', '.join(columns) or 'none of these in its header'}"
+        )
+    if stacked is not None and not (is_stacked and 0 < len(stacked) == len(set(stacked))):
+        raise InputError(f"{label}: `stacked` needs the column P and distinct multipoles")
+
+
+def _unstack(
+    label: str, values: dict[str, FloatArray], ells: Sequence[int] | None
+) -> dict[str, FloatArray]:
+    """One column per multipole, from blocks that each run over the same bins."""
+    k = values["k"]
+    found = 1 + int(np.count_nonzero(np.diff(k[np.isfinite(k)]) <= 0))
+    ells = _ELLS[:found] if ells is None else ells
+    if found != len(ells) or len(k) % found:
+        raise InputError(
+            f"{label}: its {len(k):,} rows form {found} runs of rising k, "
+            f"not equal blocks for the multipoles {list(ells)}"
+        )
+    blocks = {key: column.reshape(found, -1) for key, column in values.items()}
+    if not np.allclose(blocks["k"], blocks["k"][0], rtol=1e-3, atol=0, equal_nan=True):
+        raise InputError(f"{label}: its {found} stacked blocks do not have the same k")
+    powers = {f"P{ell}": power for ell, power in zip(ells, blocks.pop("P"), strict=True)}
+    return {key: block[0] for key, block in blocks.items()} | powers
+
+
+def _from_nbodykit(poles: nbodykit.Poles, shot_noise: str | float | None) -> Spectrum:
+    own, label = poles.shot_noise, poles.label
+    if own is None and shot_noise is None:
+        raise InputError(f"{label}: has no shot noise; give `shot_noise`: {_SHOT_NOISE_CHOICES}")
+    given = own if shot_noise is None else _included(label, shot_noise)
+    if own is not None and not np.isclose(given or 0, own, rtol=1e-3):
+        raise InputError(
+            f"{label}: nbodykit's P0 includes a shot noise of {own:g}, but `shot_noise` is "
+            f"{shot_noise}; leave that option out"
+        )
+    if "k" not in poles.variables or poles.edges.shape != (len(poles.variables["k"]) + 1,):
+        raise InputError(f"{label}: lacks k, or its bin edges do not match its rows")
+    edges = np.column_stack([poles.edges[:-1], poles.edges[1:]])
+    return _spectrum(label, poles.variables, "power_", edges, given if own is None else own)
+
+
+def _from_pypower(
+    source: Source,
+    table: Table,
+    columns: Mapping[str, Column] | None,
+    shot_noise: str | float | None,
+) -> Spectrum:
+    if shot_noise is not None and _included(table.label, shot_noise):
+        raise InputError(
+            f"{table.label}: pypower's text has the shot noise subtracted, but `shot_noise` is "
+            f"{shot_noise}; leave that option out"
+        )
+    columns = columns or {"k": "kavg", **_named(table, [f"P{ell}" for ell in _ELLS])}
+    _check_keys(table.label, columns, None)
+    values = read_columns(source, {"k": "kavg", **columns, "modes": "nmodes", "middle": "kmid"})
+    middle, widths = values["middle"], np.diff(values["middle"])
+    edges = None
+    if len(widths) and np.allclose(widths, widths[0], rtol=1e-6, atol=0):
+        # The file has 13 digits; rounding restores edges such as 0 and 0.1 exactly.
+        edges = np.round(middle[:, None] + np.array([-0.5, 0.5]) * widths.mean(), 11) + 0.0
+    spectrum = _spectrum(table.label, values, "P", edges, None)
+    stated = table.header["shotnoise"]
+    subtracted = parse_number(stated) if is_number(stated) else None
+    return replace(spectrum, shot_noise=subtracted)
+
+
+def _spectrum(
+    label: str,
+    values: Mapping[str, FloatArray],
+    prefix: str,
+    edges: FloatArray | None,
+    included: float | None,
+) -> Spectrum:
+    """The checked spectrum, with `included` taken from its monopole."""
+    k = values["k"]
+    empty = ~np.isfinite(k) | (values.get("modes", 1) == 0)
+    multipoles = {
+        ell: np.where(empty, np.nan, power - (included or 0) * (ell == 0))
+        for ell, power in _by_ell(values, prefix).items()
+        if ell % 2 == 0
+    }
+    if not multipoles or np.isnan(list(multipoles.values())).all():
+        raise InputError(f"{label}: holds no values of an even multipole")
+    if np.isinf(list(multipoles.values())).any():
+        raise InputError(f"{label}: has an infinite power")
+    if k[~empty].min() < 0 or np.any(np.diff(k[~empty]) <= 0):
+        raise InputError(
+            f"{label}: k must rise from row to row; for stacked multipoles, name the column P"
+        )
+    if edges is not None and not np.all((edges[:, 0] < edges[:, 1])[~empty]):
+        raise InputError(f"{label}: k_min must be below k_max in every row")
+    return Spectrum(k, multipoles, edges, included)

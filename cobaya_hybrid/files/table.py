@@ -1,0 +1,207 @@
+"""What every kind of table is reduced to, and how its columns are found by name."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.numerals import parse_number
+
+Column = str | int
+Part = tuple[int, int]
+WHOLE: Part = (0, 1)
+
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\[(?!\d+\])(.*)\]|\((.*)\)|([\[(].*[\])]\^\S+))")
+_COMPONENT = re.compile(r"(.*?)\s*\[(\d+)\]")
+
+
+@dataclass(frozen=True)
+class Field:
+    """One stored column. A vector column has a `width`; a column without a header, no name."""
+
+    name: str = ""
+    unit: str = ""
+    width: int | None = None
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A request for a field, or one component of it, as numbers or else as text."""
+
+    index: int
+    component: int | None = None
+    text: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose layout is known and whose rows have not been read yet.
+
+    `pieces(picks, most_rows, part)` yields one raw array per pick, a few rows at a time.
+    """
+
+    label: str
+    fields: tuple[Field, ...]
+    rows: int | None
+    pieces: Callable[[Sequence[Pick], int, Part], Iterator[list[Any]]]
+    places: tuple[str, ...] = ()  # its names within a file that can hold several tables
+    ordered: bool = True  # whether an index identifies a column
+    divided: bool = False  # whether each MPI rank already holds its own rows
+    header: Mapping[str, Any] = field(default_factory=dict)
+
+    def chunks(
+        self, picks: Sequence[Pick], chunk_rows: int, part: Part = WHOLE
+    ) -> Iterator[list[Any]]:
+        """One float64 (or text) array per pick, for up to `chunk_rows` rows at a time."""
+        held: list[list[Any]] = []
+        count = 0
+        for piece in self.pieces(picks, chunk_rows, WHOLE if self.divided else part):
+            if count + len(piece[0]) > chunk_rows:
+                yield _drain(held)
+                count = 0
+            held.append([self._convert(raw, pick) for raw, pick in zip(piece, picks, strict=True)])
+            count += len(piece[0])
+        if count:
+            yield _drain(held)
+
+    def find(self, column: Column) -> Pick | None:
+        """The column with this name or index, if there is one."""
+        if not isinstance(column, str):
+            return self._at(int(column))
+        if (index := self._named(column)) is not None:
+            return Pick(index)
+        if column.strip().isdecimal():
+            return self._at(int(column))
+        match = _COMPONENT.fullmatch(column.strip())
+        if match and (index := self._named(match[1])) is not None:
+            within = int(match[2]) < (self.fields[index].width or 0)
+            return Pick(index, int(match[2])) if within else None
+        return None
+
+    def pick(self, column: Column) -> Pick:
+        """The column with this name or index, which must hold one value per row."""
+        pick = self.find(column)
+        if pick is None:
+            raise InputError(self.absence(column))
+        stored = self.fields[pick.index]
+        if pick.component is None and stored.width is not None:
+            raise InputError(
+                f"{self.label}: column '{stored.name}' has {stored.width} components; "
+                f"choose one, such as '{stored.name}[0]'"
+            )
+        return pick
+
+    def unit(self, pick: Pick) -> str:
+        """The unit that the table states for a column, or the one in the column's name."""
+        stored = self.fields[pick.index]
+        return stored.unit or split_unit(stored.name)[1]
+
+    def title(self, pick: Pick) -> str:
+        """A column as messages name it."""
+        name = self.fields[pick.index].name
+        if not name:
+            return f"column {pick.index if pick.component is None else pick.component}"
+        return f"column '{name}{'' if pick.component is None else [pick.component]}'"
+
+    @property
+    def width(self) -> int:
+        """How many columns an index can reach; those of a 2-D array count one by one."""
+        return self.fields[0].width or 1 if len(self.fields) == 1 else len(self.fields)
+
+    def absence(self, column: Column) -> str:
+        """The message for a column that the table lacks."""
+        start = f"{self.label}: has no column {column!r}"
+        names = [stored.name for stored in self.fields if stored.name]
+        if isinstance(column, str) and not names:
+            return f"{start}: no header names its {self.width} columns, so give zero-based indices"
+        if not isinstance(column, str) and self.ordered:
+            return f"{start}: its {self.width} columns are numbered from 0"
+        by_key = {_key(name): name for name in names}
+        close = difflib.get_close_matches(_key(str(column)), by_key, n=1)
+        hint = f" (did you mean '{by_key[close[0]]}'?)" if close else ""
+        more = ", ..." if len(names) > 20 else ""
+        return f"{start}{hint}; its columns are named {', '.join(names[:20])}{more}"
+
+    def _at(self, index: int) -> Pick | None:
+        if not 0 <= index < self.width:
+            return None
+        if len(self.fields) == 1:
+            return Pick(0, None if self.fields[0].width is None else index)
+        return Pick(index) if self.ordered else None
+
+    def _named(self, name: str) -> int | None:
+        """The field that matches most strictly, so that `z` and `Z` can both exist."""
+        tests: list[Callable[[str], bool]] = [
+            lambda stored: stored == name,
+            lambda stored: _key(stored) == _key(name),
+            lambda stored: _key(split_unit(stored)[0]) == _key(name),
+        ]
+        for test in tests:
+            found = [i for i, stored in enumerate(self.fields) if stored.name and test(stored.name)]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.label}: '{name}' matches columns {found}; give the exact name or index"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def _convert(self, raw: Any, pick: Pick) -> Any:
+        if pick.component is not None:
+            raw = raw[:, pick.component]
+        if pick.text and raw.dtype.kind not in "SUOT":
+            raise InputError(f"{self.label}: {self.title(pick)} holds numbers, not text")
+        if pick.text:
+            return _as_text(raw)
+        try:
+            return _as_numbers(raw)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{self.label}: in {self.title(pick)}, {error}") from None
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """`lat [deg]` or `lat (deg)` as ("lat", "deg"); the unit is empty where there is none."""
+    match = _WITH_UNIT.fullmatch(name.strip())
+    return (match[1], (match[2] or match[3] or match[4] or "").strip()) if match else (name, "")
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).casefold()
+
+
+def _drain(held: list[list[Any]]) -> list[Any]:
+    joined = held[0] if len(held) == 1 else [np.concatenate(one) for one in zip(*held, strict=True)]
+    held.clear()
+    return joined
+
+
+def _as_text(raw: Any) -> Any:
+    cells = np.ma.getdata(raw)
+    if cells.dtype.kind in "OT":
+        cells = np.array([c.decode("latin-1") if isinstance(c, bytes) else str(c) for c in cells])
+    elif cells.dtype.kind == "S":
+        cells = np.strings.decode(cells, "latin-1")
+    return np.where(np.ma.getmask(raw), "", np.strings.strip(cells))
+
+
+def _as_numbers(raw: Any) -> FloatArray:
+    if raw.dtype.kind in "SUOT":
+        return np.array([_parse(cell) for cell in _as_text(raw).tolist()])
+    if raw.dtype.kind not in "biufc":
+        raise TypeError(f"the values are of type {raw.dtype}, not numbers")
+    values = np.array(np.ma.getdata(raw).real, dtype=np.float64)
+    if np.ma.is_masked(raw):
+        values[np.ma.getmask(raw)] = np.nan
+    return values
+
+
+def _parse(cell: str) -> float:
+    try:
+        return parse_number(cell)
+    except ValueError as error:
+        raise ValueError(f"{cell[:40]!r} {error}") from None

@@ -1,0 +1,157 @@
+"""A text table's delimiter, decimal mark and first row, judged from the start of the file."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.ecsv import described_fields
+from cobaya_hybrid.files.numerals import DecimalMark, decimal_mark, is_missing, is_number
+from cobaya_hybrid.files.table import Field
+from cobaya_hybrid.files.text_header import header_fields
+from cobaya_hybrid.files.text_lines import SPACES, is_comment, split_cells, uncommented
+
+_SAMPLE_LINES = 400
+_SAMPLE_CHARACTERS = 2**16
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)  # in order of preference
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_ONE_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to cut a text table into cells."""
+
+    delimiter: str
+    decimal: DecimalMark
+    preamble: Sequence[str]  # the lines above the first row
+    cells: int  # in a full row, counting the empty ones that pad it
+    columns: range  # the cells that belong to the table
+    fields: tuple[Field, ...]
+
+
+def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
+    """The layout of the table that begins with `lines`."""
+    if lines and lines[0].startswith("# %ECSV"):
+        return _ecsv_layout(path, lines)
+    lines = _sample(lines)
+    declared = _DECLARED.fullmatch(lines[0]) if lines else None
+    delimiters = [declared[1]] if declared else _DELIMITERS
+    trials = [trial for delimiter in delimiters if (trial := _try(lines, delimiter))]
+    if not trials:
+        raise InputError(f"{path}: has no rows of numbers")
+    layout = max(trials, key=lambda trial: trial[0])[1]
+    return layout if declared else _unambiguous(path, lines, layout)
+
+
+def _ecsv_layout(path: Path, lines: Sequence[str]) -> Layout:
+    names_at = next((i for i, line in enumerate(lines) if not line.startswith("#")), len(lines))
+    fields, delimiter = described_fields(path, [line[2:] for line in lines[1:names_at]])
+    return Layout(delimiter, ".", lines[: names_at + 1], len(fields), range(len(fields)), fields)
+
+
+def _sample(lines: Sequence[str]) -> Sequence[str]:
+    rows = characters = 0
+    for count, line in enumerate(lines):
+        if rows >= _SAMPLE_LINES or (characters > _SAMPLE_CHARACTERS and rows > 5):
+            return lines[:count]
+        if not is_comment(line):
+            rows, characters = rows + 1, characters + len(line)
+    return lines
+
+
+def _try(lines: Sequence[str], delimiter: str) -> tuple[tuple[bool, ...], Layout] | None:
+    """The layout under one delimiter, after a score of how well that delimiter fits."""
+    split = {
+        i: split_cells(line, delimiter) for i, line in enumerate(lines) if not is_comment(line)
+    }
+    numeric = {i: cells for i, cells in split.items() if any(map(is_number, cells))}
+    if not numeric:
+        return None
+    # Counting from the end settles a tie in favour of the data, against a title.
+    width = Counter(len(cells) for cells in reversed(numeric.values())).most_common(1)[0][0]
+    if width == 1 and delimiter != SPACES:
+        return None
+    first = _first_row(split, [cells for cells in numeric.values() if len(cells) == width])
+    rows = [cells for i, cells in split.items() if i >= first]
+    above = split_cells(uncommented(lines[first - 1]), delimiter) if first else []
+    columns = _filled_columns([*rows, above] if len(above) == width else rows, width)
+    fields = header_fields(lines[:first], delimiter, columns)
+    mark = decimal_mark(cell for cells in rows for cell in cells if is_number(cell))
+    headed = delimiter != SPACES and len(above) == width and any(f.name for f in fields)
+    clean = delimiter == ";" or headed or not any(_is_glued(c) for cells in rows for c in cells)
+    even = all(columns.stop <= len(cells) and not any(cells[width:]) for cells in rows)
+    return (clean, even or headed), Layout(delimiter, mark, lines[:first], width, columns, fields)
+
+
+def _first_row(split: dict[int, list[str]], typical: list[list[str]]) -> int:
+    """The first line that is like the rows of data, or that could be a damaged one of them."""
+    width = len(typical[0])
+    numeric = [
+        column
+        for column in range(width)
+        if 2 * sum(is_number(cells[column]) for cells in typical) > len(typical)
+    ]
+    whole = (
+        i
+        for i, cells in split.items()
+        if len(cells) == width
+        and any(map(is_number, cells))
+        and all(is_number(cells[column]) or is_missing(cells[column]) for column in numeric)
+    )
+    first = next(whole, min(split))
+    for i in sorted((i for i in split if i < first), reverse=True):
+        if not _could_be_row(split[i], width, numeric):
+            break
+        first = i
+    return first
+
+
+def _could_be_row(cells: list[str], width: int, numeric: list[int]) -> bool:
+    if len(cells) == width:
+        cells = [cells[column] for column in numeric]
+    given = [cell for cell in cells if not is_missing(cell)]
+    numbers = sum(map(is_number, given))
+    if len(cells) == len(numeric):
+        return 2 * numbers >= len(given) and any(cells)
+    return 2 * numbers > len(given)
+
+
+def _filled_columns(rows: list[list[str]], width: int) -> range:
+    """The cells of a row, less the empty columns that a spreadsheet leaves at either side."""
+    filled = [c for c in range(width) if any(len(cells) > c and cells[c] for cells in rows)]
+    return range(filled[0], filled[-1] + 1)
+
+
+def _is_glued(cell: str) -> bool:
+    """Whether a cell is really numbers with another delimiter beside or between them."""
+    if is_number(cell) and " " not in cell:
+        return False
+    parts = re.split(r"[\s,;|]+", cell)
+    return len(parts) > 1 and any(parts) and all(is_number(part) for part in parts if part)
+
+
+def _unambiguous(path: Path, lines: Sequence[str], layout: Layout) -> Layout:
+    """The layout, unless the file could as well be read in another way."""
+    rows = [line for line in lines[len(layout.preamble) :] if not is_comment(line)]
+    if any(field.name for field in layout.fields) or layout.delimiter == SPACES:
+        return layout
+    if layout.delimiter == "," and all(_ONE_DECIMAL_COMMA.fullmatch(row) for row in rows):
+        single = _try(lines, SPACES)
+        if single and single[1].fields[0].name:
+            return single[1]
+        raise InputError(
+            f"{path}: {rows[0].strip()!r} could be two columns or one number with a decimal "
+            "comma; add a header line, or use decimal points"
+        )
+    cells = split_cells(rows[0], layout.delimiter)
+    labels = cells if cells[0] else cells[1:]
+    fractional = any("." in row for row in rows)
+    if len(cells) > 2 and fractional and labels == [str(n) for n in range(len(labels))]:
+        raise InputError(
+            f"{path}: the first line, {rows[0][:40]!r}, could be data or column numbers; "
+            "name the columns in a header, or remove the line"
+        )
+    return layout

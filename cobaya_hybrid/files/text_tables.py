@@ -1,0 +1,96 @@
+"""Tables in text files, streamed a block of lines at a time."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.numerals import parse_number
+from cobaya_hybrid.files.table import Part, Pick, Table
+from cobaya_hybrid.files.text_layout import Layout, detect_layout
+from cobaya_hybrid.files.text_lines import SPACES, line_blocks, split_cells, without_comments
+
+_SETTING = re.compile(r"#\s*(\w+)\s*=\s*(.*?)\s*")
+
+
+def text_tables(path: Path) -> list[Table]:
+    """The table in a text file. Comments of the form `# name = value` become its header."""
+    layout = detect_layout(path, next(line_blocks(path), []))
+    settings = {m[1]: m[2] for line in layout.preamble if (m := _SETTING.fullmatch(line))}
+    return [Table(str(path), layout.fields, None, partial(_pieces, path, layout), header=settings)]
+
+
+def _pieces(
+    path: Path, layout: Layout, picks: Sequence[Pick], most_rows: int, part: Part
+) -> Iterator[list[Any]]:
+    """Rows are dealt to the ranks in turn, since their number is not known beforehand."""
+    rank, ranks = part
+    skip, seen = len(layout.preamble), 0
+    for block in line_blocks(path):
+        lines = without_comments(block[skip:])
+        start = (rank - seen) % ranks
+        mine, numbers = lines[start::ranks], range(seen + 1, seen + 1 + len(lines))[start::ranks]
+        for at in range(0, len(mine), most_rows):
+            some = slice(at, at + most_rows)
+            yield _parse_plain(mine[some], layout, picks) or _parse_by_cell(
+                path, mine[some], numbers[some], layout, picks
+            )
+        skip, seen = 0, seen + len(lines)
+
+
+def _parse_plain(lines: list[str], layout: Layout, picks: Sequence[Pick]) -> list[Any] | None:
+    """The columns by NumPy's C parser, or None if the lines need more care than it takes.
+
+    Unused cells are parsed as one character, so that it still checks the length of every row.
+    """
+    used = {layout.columns[pick.index] for pick in picks}
+    if layout.decimal != "." or any(pick.text for pick in picks):
+        return None
+    dtype = [(str(cell), "f8" if cell in used else "U1") for cell in range(layout.cells)]
+    delimiter = None if layout.delimiter == SPACES else layout.delimiter
+    try:
+        rows = np.loadtxt(lines, dtype, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    if len(rows) != len(lines):
+        return None
+    return [rows[str(layout.columns[pick.index])] for pick in picks]
+
+
+def _parse_by_cell(
+    path: Path, lines: list[str], numbers: range, layout: Layout, picks: Sequence[Pick]
+) -> list[Any]:
+    columns: list[list[Any]] = [[] for _ in picks]
+    for number, line in zip(numbers, lines, strict=True):
+        cells = split_cells(line, layout.delimiter)
+        if len(cells) < layout.columns.stop or any(cells[layout.cells :]):
+            raise InputError(
+                f"{path}: row {number:,} has {len(cells)} values where the others have "
+                f"{layout.columns.stop}: {line.strip()[:60]!r}"
+            )
+        for pick, column in zip(picks, columns, strict=True):
+            cell = cells[layout.columns[pick.index]]
+            try:
+                column.append(_parse_cell(cell, layout, pick))
+            except ValueError as error:
+                name = layout.fields[pick.index].name or pick.index
+                raise InputError(
+                    f"{path}: row {number:,}, column {name!r}: {cell[:40]!r} {error}"
+                ) from None
+    return [np.array(column) for column in columns]
+
+
+def _parse_cell(cell: str, layout: Layout, pick: Pick) -> Any:
+    if pick.text:
+        return cell
+    width = layout.fields[pick.index].width
+    if width is None:
+        return parse_number(cell, layout.decimal)
+    components = [parse_number(component.strip("[] ")) for component in cell.split(",")]
+    if len(components) != width:
+        raise ValueError(f"should have {width} components")
+    return components
