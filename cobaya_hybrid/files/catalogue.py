@@ -41,7 +41,7 @@ def read_rows(
     """
     table, plan = choose_table(source, lambda table: make_plan(table, columns, select))
     _check_orientation(table)
-    check_scales(plan)
+    check_scales(plan, chunk_rows)
     audit, cleared = Audit(plan), False
     for batch in plan.batches(chunk_rows, part):
         audit.add(batch)

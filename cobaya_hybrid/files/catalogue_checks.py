@@ -125,14 +125,14 @@ def check_whole(plan: Plan, chunk_rows: int) -> None:
         raise InputError(message)
 
 
-def check_scales(plan: Plan) -> None:
+def check_scales(plan: Plan, chunk_rows: int) -> None:
     """Raise if the table is empty, or if whole columns seem to be in the wrong unit.
 
     The first rows of a sound catalogue settle this, so it costs next to nothing.
     """
     doubts = _doubts(plan)
     read = selected = 0
-    for batch in plan.batches(_SCAN_ROWS):
+    for batch in plan.batches(min(chunk_rows, _SCAN_ROWS)):
         read, selected = read + batch.read, selected + batch.size
         doubts = {
             message: limits
@@ -146,14 +146,14 @@ def check_scales(plan: Plan) -> None:
     if not selected:
         cause = f"`select` keeps none of its {read:,} rows" if read else "has no rows"
         raise InputError(f"{plan.table.label}: {cause}")
-    check_whole(plan, _SCAN_ROWS)  # NaN, which exceeds no limit, deserves its own message
+    check_whole(plan, chunk_rows)  # NaN, which exceeds no limit, deserves its own message
     raise InputError(f"{plan.table.label}: {next(iter(doubts))}")
 
 
 def _doubts(plan: Plan) -> dict[str, dict[str, float]]:
     """Messages, each with the limits that some row must exceed to dispel it."""
     unitless = {role: c.pick for role, c in plan.coordinates.items() if c.scale is None}
-    names = {role: plan.table.title(pick)[7:].strip("'") for role, pick in unitless.items()}
+    names = {role: plan.table.name(pick) for role, pick in unitless.items()}
     doubts = {}
     if "longitude" in names and "latitude" in names:
         longitude, latitude = names["longitude"], names["latitude"]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.decoding import one_line
 from cobaya_hybrid.files.stored import Stored, array_table, by_length, column_table, spans
 from cobaya_hybrid.files.table import Table
 
@@ -16,7 +17,10 @@ def memory_tables(source: Any) -> list[Table]:
     label = f"the {type(source).__name__} in memory"
     if isinstance(source, np.ndarray) and not hasattr(source, "columns"):
         return [array_table(label, _stored(source))]
-    arrays = _columns(source, label)
+    try:
+        arrays = _columns(source, label)
+    except ValueError as error:
+        raise InputError(f"{label}: a column is not an array ({one_line(error)})") from None
     divided = getattr(getattr(source, "comm", None), "size", 1) > 1
     return [
         replace(column_table(label, group), divided=divided, ordered=not hasattr(source, "comm"))

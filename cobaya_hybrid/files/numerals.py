@@ -3,9 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Literal
-
-DecimalMark = Literal[".", ",", "unknown"]
+from dataclasses import dataclass
 
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "null", "none", "<na>", "indef", "\\n"}
 _SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?")
@@ -17,6 +15,17 @@ _COMPLEX = re.compile(rf"\(?([-+]?{_REAL})[-+]{_REAL}j\)?")
 _FORTRAN = re.compile(r"(?<=[\d.,])d(?=[-+]?\d+$)|(?<=[.,]\d)(\d{2,})(?=[-+][123]\d\d$)")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a file writes its numbers."""
+
+    decimal: str | None = "."  # None where the file shows both marks, or neither
+    grouped: bool = False  # whether the other mark is known to separate thousands
+
+
+PLAIN = Notation()
 
 
 def is_missing(cell: str) -> bool:
@@ -34,21 +43,25 @@ def is_number(cell: str) -> bool:
     return _value(cell) is not None
 
 
-def decimal_mark(cells: Iterable[str]) -> DecimalMark:
-    """The decimal mark that a sample of numeric cells shows. A cell like 1,234 shows neither."""
+def notation_of(cells: Iterable[str]) -> Notation:
+    """The notation that a sample of numeric cells shows. A cell like 1,234 shows none."""
     marked = [cell for cell in cells if "." in cell or "," in cell]
     if not any("," in cell for cell in marked):
-        return "."
+        return PLAIN
     marks = {_mark_shown(cell) for cell in marked} - {None}
-    return "." if marks == {"."} else "," if marks == {","} else "unknown"
+    if len(marks) != 1:
+        return Notation(decimal=None)
+    return Notation(marks.pop(), grouped=any("." in cell and "," in cell for cell in marked))
 
 
-def parse_number(cell: str, mark: DecimalMark = ".") -> float:
+def parse_number(cell: str, notation: Notation = PLAIN) -> float:
     """A cell's value: NaN if it is missing, and the real part if it is complex.
 
     Raises a ValueError whose message continues the sentence "The cell ...".
     """
-    if mark not in cell and _EITHER.fullmatch(cell):
+    if _EITHER.fullmatch(cell) and cell[-4] != notation.decimal:
+        if notation.grouped:
+            return float(cell[:-4] + cell[-3:])
         raise ValueError(
             "could hold a decimal mark or a thousands separator; "
             "save the file with decimal points and no thousands separators"

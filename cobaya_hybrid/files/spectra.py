@@ -270,6 +270,6 @@ def _spectrum(
         raise InputError(
             f"{label}: k must rise from row to row; for stacked multipoles, name the column P"
         )
-    if edges is not None and not np.all((edges[:, 0] < edges[:, 1])[~empty]):
-        raise InputError(f"{label}: k_min must be below k_max in every row")
+    if edges is not None and not np.all((np.diff(edges)[:, 0] > 0)[~empty]):
+        raise InputError(f"{label}: every bin needs two edges, with k_min below k_max")
     return Spectrum(k, multipoles, edges, included)

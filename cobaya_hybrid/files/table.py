@@ -101,12 +101,16 @@ class Table:
         stored = self.fields[pick.index]
         return stored.unit or split_unit(stored.name)[1]
 
+    def name(self, pick: Pick) -> Column:
+        """How a user would ask for a column."""
+        name = self.fields[pick.index].name
+        if pick.component is None:
+            return name or pick.index
+        return f"{name}[{pick.component}]" if name else pick.component
+
     def title(self, pick: Pick) -> str:
         """A column as messages name it."""
-        name = self.fields[pick.index].name
-        if not name:
-            return f"column {pick.index if pick.component is None else pick.component}"
-        return f"column '{name}{'' if pick.component is None else [pick.component]}'"
+        return f"column {self.name(pick)!r}"
 
     @property
     def width(self) -> int:
@@ -118,7 +122,10 @@ class Table:
         start = f"{self.label}: has no column {column!r}"
         names = [stored.name for stored in self.fields if stored.name]
         if isinstance(column, str) and not names:
-            return f"{start}: no header names its {self.width} columns, so give zero-based indices"
+            return (
+                f"{start}: it has no header with exactly {self.width} names, one for each column; "
+                "give zero-based indices"
+            )
         if not isinstance(column, str) and self.ordered:
             return f"{start}: its {self.width} columns are numbered from 0"
         by_key = {_key(name): name for name in names}

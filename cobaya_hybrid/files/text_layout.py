@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.ecsv import described_fields
-from cobaya_hybrid.files.numerals import DecimalMark, decimal_mark, is_missing, is_number
+from cobaya_hybrid.files.numerals import PLAIN, Notation, is_missing, is_number, notation_of
 from cobaya_hybrid.files.table import Field
 from cobaya_hybrid.files.text_header import header_fields
 from cobaya_hybrid.files.text_lines import SPACES, is_comment, split_cells, uncommented
@@ -25,7 +25,7 @@ class Layout:
     """How to cut a text table into cells."""
 
     delimiter: str
-    decimal: DecimalMark
+    notation: Notation
     preamble: Sequence[str]  # the lines above the first row
     cells: int  # in a full row, counting the empty ones that pad it
     columns: range  # the cells that belong to the table
@@ -49,7 +49,7 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
 def _ecsv_layout(path: Path, lines: Sequence[str]) -> Layout:
     names_at = next((i for i, line in enumerate(lines) if not line.startswith("#")), len(lines))
     fields, delimiter = described_fields(path, [line[2:] for line in lines[1:names_at]])
-    return Layout(delimiter, ".", lines[: names_at + 1], len(fields), range(len(fields)), fields)
+    return Layout(delimiter, PLAIN, lines[: names_at + 1], len(fields), range(len(fields)), fields)
 
 
 def _sample(lines: Sequence[str]) -> Sequence[str]:
@@ -79,11 +79,13 @@ def _try(lines: Sequence[str], delimiter: str) -> tuple[tuple[bool, ...], Layout
     above = split_cells(uncommented(lines[first - 1]), delimiter) if first else []
     columns = _filled_columns([*rows, above] if len(above) == width else rows, width)
     fields = header_fields(lines[:first], delimiter, columns)
-    mark = decimal_mark(cell for cells in rows for cell in cells if is_number(cell))
-    headed = delimiter != SPACES and len(above) == width and any(f.name for f in fields)
+    notation = notation_of(cell for cells in rows for cell in cells if is_number(cell))
+    named = any(field.name for field in fields) and not any(_is_glued(f.name) for f in fields)
+    headed = named and delimiter != SPACES and len(above) == width
     clean = delimiter == ";" or headed or not any(_is_glued(c) for cells in rows for c in cells)
     even = all(columns.stop <= len(cells) and not any(cells[width:]) for cells in rows)
-    return (clean, even or headed), Layout(delimiter, mark, lines[:first], width, columns, fields)
+    layout = Layout(delimiter, notation, lines[:first], width, columns, fields)
+    return (clean, even or headed, named), layout
 
 
 def _first_row(split: dict[int, list[str]], typical: list[list[str]]) -> int:
@@ -98,10 +100,10 @@ def _first_row(split: dict[int, list[str]], typical: list[list[str]]) -> int:
         i
         for i, cells in split.items()
         if len(cells) == width
-        and any(map(is_number, cells))
+        and 2 * sum(is_number(cells[column]) for column in numeric) > len(numeric)
         and all(is_number(cells[column]) or is_missing(cells[column]) for column in numeric)
     )
-    first = next(whole, min(split))
+    first = next(whole, next(i for i, cells in split.items() if cells is typical[0]))
     for i in sorted((i for i in split if i < first), reverse=True):
         if not _could_be_row(split[i], width, numeric):
             break
@@ -130,7 +132,7 @@ def _is_glued(cell: str) -> bool:
     if is_number(cell) and " " not in cell:
         return False
     parts = re.split(r"[\s,;|]+", cell)
-    return len(parts) > 1 and any(parts) and all(is_number(part) for part in parts if part)
+    return len(parts) > 1 and 2 * sum(map(is_number, parts)) > sum(map(bool, parts))
 
 
 def _unambiguous(path: Path, lines: Sequence[str], layout: Layout) -> Layout:
@@ -139,9 +141,6 @@ def _unambiguous(path: Path, lines: Sequence[str], layout: Layout) -> Layout:
     if any(field.name for field in layout.fields) or layout.delimiter == SPACES:
         return layout
     if layout.delimiter == "," and all(_ONE_DECIMAL_COMMA.fullmatch(row) for row in rows):
-        single = _try(lines, SPACES)
-        if single and single[1].fields[0].name:
-            return single[1]
         raise InputError(
             f"{path}: {rows[0].strip()!r} could be two columns or one number with a decimal "
             "comma; add a header line, or use decimal points"

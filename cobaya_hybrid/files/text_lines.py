@@ -13,7 +13,7 @@ SPACES = " "  # as a delimiter: any run of spaces and tabs
 
 _COMMENT = re.compile(r"""\s*"?(?:#+|%+|!|//)""")
 _COMMENT_STARTS = frozenset('#%!/" \t')
-_FILLER = ' \t\f,;|"'
+_FILLER = ' \t\f,;|"-=+:`'  # all that an empty row, or a rule under a header, is made of
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*$')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|\'([^\']*)\'(?!\S)|(\S+)')
 _SMART_QUOTES = {0x201C: '"', 0x201D: '"', 0x201E: '"'}
@@ -21,7 +21,7 @@ _MOST_LINES_IN_CELL = 50
 
 
 def line_blocks(path: Path) -> Iterator[list[str]]:
-    """The lines that are not empty, in blocks. A quoted cell may run over several lines."""
+    """The lines that hold something, in blocks. A quoted cell may run over several lines."""
     unfinished: list[str] = []
     for block in text_blocks(path):
         text = block if block.isascii() else block.translate(_SMART_QUOTES)

@@ -15,6 +15,10 @@ from cobaya_hybrid.files.text_layout import Layout, detect_layout
 from cobaya_hybrid.files.text_lines import SPACES, line_blocks, split_cells, without_comments
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(.*?)\s*")
+_SUMMARY = re.compile(
+    r"\W*((grand |sub)?totals?|summe|sum|mean|average)[:\"]*[\s,;|]", re.IGNORECASE
+)
+_SUMMARY_ROWS = 3
 
 
 def text_tables(path: Path) -> list[Table]:
@@ -32,6 +36,7 @@ def _pieces(
     skip, seen = len(layout.preamble), 0
     for block in line_blocks(path):
         lines = without_comments(block[skip:])
+        _check_no_summary(path, lines[-_SUMMARY_ROWS:])
         start = (rank - seen) % ranks
         mine, numbers = lines[start::ranks], range(seen + 1, seen + 1 + len(lines))[start::ranks]
         for at in range(0, len(mine), most_rows):
@@ -42,13 +47,19 @@ def _pieces(
         skip, seen = 0, seen + len(lines)
 
 
+def _check_no_summary(path: Path, last_lines: list[str]) -> None:
+    """A spreadsheet's row of totals would otherwise pass for one more object."""
+    for line in filter(_SUMMARY.match, last_lines):
+        raise InputError(f"{path}: the row {line[:60]!r} sums up the others; remove it")
+
+
 def _parse_plain(lines: list[str], layout: Layout, picks: Sequence[Pick]) -> list[Any] | None:
     """The columns by NumPy's C parser, or None if the lines need more care than it takes.
 
     Unused cells are parsed as one character, so that it still checks the length of every row.
     """
     used = {layout.columns[pick.index] for pick in picks}
-    if layout.decimal != "." or any(pick.text for pick in picks):
+    if layout.notation.decimal != "." or any(pick.text for pick in picks):
         return None
     dtype = [(str(cell), "f8" if cell in used else "U1") for cell in range(layout.cells)]
     delimiter = None if layout.delimiter == SPACES else layout.delimiter
@@ -89,7 +100,7 @@ def _parse_cell(cell: str, layout: Layout, pick: Pick) -> Any:
         return cell
     width = layout.fields[pick.index].width
     if width is None:
-        return parse_number(cell, layout.decimal)
+        return parse_number(cell, layout.notation)
     components = [parse_number(component.strip("[] ")) for component in cell.split(",")]
     if len(components) != width:
         raise ValueError(f"should have {width} components")
