@@ -1,6 +1,7 @@
 """Division of work among MPI ranks and threads. Without MPI the team is one process."""
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -15,7 +16,12 @@ from cobaya_hybrid.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_LAUNCHER_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_LAUNCHER_SIZES = (
+    "PMI_SIZE",
+    "OMPI_COMM_WORLD_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
 # MPI counts elements in 32 bits.
 _MESSAGE_ELEMENTS = 2**26
 
@@ -49,13 +55,30 @@ class Team:
                 self.comm.Allreduce(np.array(piece), piece)
         return values
 
-    def each(self, work: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
+    def once(self, work: Callable[[], Result]) -> Result:
+        """`work` on the first rank alone, for steps that need the memory of a node."""
+        if self.comm is None:
+            return work()
+        from mpi4py.util import pkl5
+
+        result: Result = pkl5.Intracomm(self.comm).bcast(work() if self.rank == 0 else None)
+        return result
+
+    def each(
+        self, work: Callable[[Item], Result], items: Sequence[Item], label: str
+    ) -> list[Result]:
         """`work` on this rank's items, on threads, with a progress bar."""
         mine = self.share(items)
-        with ThreadPoolExecutor(self.threads) as pool:
-            return list(self.track(pool.map(work, mine), label, len(mine)))
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            results = pool.map(work, mine) if self.threads > 1 else map(work, mine)
+            return list(self.track(results, label, len(mine)))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
-    def map(self, work: Callable[[Item], Result], items: Sequence[Item], label: str) -> list[Result]:
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], label: str
+    ) -> list[Result]:
         """`work` on all items, divided among the ranks. Every rank gets every result, in order."""
         mine = self.each(work, items, label)
         shares = [mine] if self.comm is None else self.comm.allgather(mine)
@@ -78,3 +101,10 @@ def launched_communicator() -> Any:
             "several MPI ranks were started, but mpi4py does not load; install the `mpi` extra"
         ) from error
     return MPI.COMM_WORLD
+
+
+def abort(comm: Any, status: int) -> None:
+    """End every rank, as the others may be waiting for this one."""
+    # The launcher needs a moment to pass on this rank's last message.
+    time.sleep(0.5)
+    comm.Abort(status)

@@ -79,6 +79,13 @@ class Population:
         """The square root of each term's power spectrum."""
         return theory.amplitudes(k)[_SPECTRUM[list(self.terms)]]
 
+    def kaiser(self, theory: LinearTheory, s: FloatArray, b1: float) -> FloatArray:
+        """The rows (b D, f D) of the Kaiser factor b D + f D mu^2, at the distances `s`."""
+        line = theory.along(s)
+        rate = theory.sigma8[1] / theory.sigma8[0] * self.redshift_space
+        bias = b1 * self.relative_bias(theory, line)
+        return np.stack([bias * line.growth, rate * line.velocity_growth])
+
     def coefficients(self, tracer: Tracer) -> FloatArray:
         """The weights of the templates, which follow `pairs`. A cross term counts twice."""
         first, second, count = _pair_terms(self.terms)

@@ -22,8 +22,8 @@ from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.cartesian.pairs import Triangles, angular_correlation, separations
 from cobaya_hybrid.maths.bessel import bessel_table
 from cobaya_hybrid.maths.quadrature import gauss_panels
-from cobaya_hybrid.survey.mask import product as mask_product
 from cobaya_hybrid.survey.mask import PixelMask
+from cobaya_hybrid.survey.mask import product as mask_product
 from cobaya_hybrid.survey.selection import Footprint, Selection
 
 # At given distances, the rows (b D, f D) of the Kaiser factor b D + f D mu^2.

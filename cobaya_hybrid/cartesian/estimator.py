@@ -30,7 +30,9 @@ def legendre_factors(ells: tuple[int, ...], unit: FloatArray) -> Iterator[tuple[
         around.append((cos * x - sin * y, sin * x + cos * y))
     for index, ell in enumerate(ells):
         for m in range(ell + 1):
-            series = np.polynomial.Legendre.basis(ell).deriv(m).convert(kind=np.polynomial.Polynomial)
+            series = (
+                np.polynomial.Legendre.basis(ell).deriv(m).convert(kind=np.polynomial.Polynomial)
+            )
             norm = np.sqrt((2 if m else 1) * factorial(ell - m) / factorial(ell + m))
             polar = np.zeros_like(z)
             for coefficient in (norm * series.coef[::-1]).tolist():

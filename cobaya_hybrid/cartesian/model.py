@@ -60,8 +60,13 @@ class Window:
             poles[0] += tracer.shot_offset
         return (self._flat @ poles.ravel()).reshape(len(self.ells), -1)
 
+    def predict(self, theory: LinearTheory, population: Population, tracer: Tracer) -> FloatArray:
+        """`multipoles` at one point, with no templates to keep."""
+        power = population.coefficients(tracer) @ self.templates(theory, population)
+        return self.multipoles(power, tracer)
 
-def gaussian_variance(multipoles: FloatArray, shot_noise: FloatArray) -> FloatArray:
+
+def gaussian_variance(multipoles: FloatArray, shot_noise: float) -> FloatArray:
     """The variance of P_0, P_2 and P_4 in each bin, up to a factor that is fixed by the survey."""
     total = LEGENDRE.T @ multipoles + shot_noise
     return (LEGENDRE**2 * MU_WEIGHTS) @ total**2

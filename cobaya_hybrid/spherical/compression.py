@@ -156,7 +156,9 @@ def project(
 
     multiplicity = np.repeat(copies, [block.shape[1] for block in kept])
     if not multiplicity.size:
-        raise InputError("no SFB mode is left after the compression and the constraints; raise k_hyb")
+        raise InputError(
+            "no SFB mode is left after the compression and the constraints; raise k_hyb"
+        )
     vectors = np.zeros((space.radial_index.size, multiplicity.size))
     vectors[np.concatenate(groups)] = block_diag(*kept)
     return Projection(vectors, np.concatenate(wavenumbers), multiplicity, spectrum)

@@ -7,6 +7,8 @@ In x = r / r(R) and u = q r(R), j_L(u x) does not depend on the cosmology. It is
 a spline in x, so a new cosmology costs a few matrix products and no Bessel function.
 """
 
+from copy import copy
+
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import spherical_jn
@@ -16,7 +18,7 @@ from cobaya_hybrid.cosmology import LOWEST_WAVENUMBER, LinearTheory
 from cobaya_hybrid.maths.bessel import bessel_table, bessel_zeros
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.survey.radial import RadialSelection
-from cobaya_hybrid.tracer import VELOCITY, Population
+from cobaya_hybrid.tracer import VELOCITY, Population, Tracer
 
 _SPLINE_ORDER = 5
 # The step in x, as a phase at the highest u.
@@ -74,6 +76,15 @@ class RadialKernels:
         spline = make_interp_spline(x, table, k=_SPLINE_ORDER, axis=1)
         self.knots = spline.t
         self.table = np.ascontiguousarray(spline.c.transpose(1, 0, 2))
+
+    def damped(self, tracer: Tracer) -> "RadialKernels":
+        """With fingers of God at each mode's local radial wavenumber, k^2 - l(l + 1) / s^2."""
+        l, result = self.basis.degree[:, None], copy(self)
+        squares = self.basis.k[:, None] ** 2 - l * (l + 1) / np.maximum(self.s, 1e-9) ** 2
+        damping = tracer.damping(np.maximum(squares, 0))
+        result.density_source = self.density_source * damping
+        result.velocity_source = self.velocity_source * damping
+        return result
 
     def _sources(self, theory: LinearTheory, population: Population) -> tuple[FloatArray, float]:
         """The s integrals against each spline function, with axes (term, radial function, x)."""

@@ -90,7 +90,9 @@ class ModeTransform:
         modes = []
         for l, block in enumerate(basis.radial_blocks):
             # j_l has the parity of l, which gives the nodes at negative k.
-            folded = weights[block, self.shells :] + (-1) ** l * weights[block, self.shells - 1 :: -1]
+            folded = (
+                weights[block, self.shells :] + (-1) ** l * weights[block, self.shells - 1 :: -1]
+            )
             phase = (-1) ** ((l + 1) // 2) / (4 * np.pi)
             modes.append(phase * (folded @ on_shells[:, l**2 : (l + 1) ** 2]).T.ravel())
         return np.concatenate(modes)

@@ -34,7 +34,9 @@ class RadialSelection:
 
     def weight(self, s: FloatArray) -> FloatArray:
         """w(s), which multiplies every object's own weight."""
-        weight = np.ones_like(s) if self.fkp_power == 0 else 1 / (1 + self.density(s) * self.fkp_power)
+        weight = (
+            np.ones_like(s) if self.fkp_power == 0 else 1 / (1 + self.density(s) * self.fkp_power)
+        )
         if np.all(self.extra_weight == 1):
             return weight
         return weight * np.interp(s, self.knots, self.extra_weight)

@@ -1,0 +1,49 @@
+"""`prepare`, from a user's inputs to a data directory."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from cobaya_hybrid import store
+from cobaya_hybrid.dataset import Dataset
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.pipeline.prepare import prepare_dataset
+from cobaya_hybrid.survey.config import read_survey
+
+Location = str | PathLike[str]
+
+
+def prepare(
+    survey: Location | Mapping[str, Any],
+    output: Location | None = None,
+    *,
+    galaxies: Any = None,
+    randoms: Any = None,
+    multipoles: Any = None,
+    geometry: Location | None = None,
+    force: bool = False,
+    threads: int = 1,
+    comm: Any = None,
+    progress: bool = False,
+) -> Dataset:
+    """Prepare a survey, given as a file or as a mapping with its keys, and write it to `output`.
+
+    `galaxies`, `randoms` and `multipoles` take the place of `file` in the survey's section of that
+    name: a path, or a table or nbodykit object in memory. `geometry` is an earlier data directory
+    of the same survey, of which all but the catalogue's measurement is reused. With an mpi4py
+    `comm`, every rank must make the call.
+    """
+    team = Team(comm, threads, progress)
+    source = survey if isinstance(survey, Mapping) else Path(survey)
+    checked = read_survey(source, galaxies=galaxies, randoms=randoms, multipoles=multipoles)
+    target = None if output is None else Path(output).expanduser()
+    if target is not None:
+        store.check_target(target, force)
+    with threadpool_limits(threads):
+        data = prepare_dataset(checked, team, None if geometry is None else store.load(geometry))
+    if target is not None:
+        team.once(lambda: store.save(data, target, force))
+    return data

@@ -1,0 +1,70 @@
+"""Writing a file or a directory whole or not at all."""
+
+import ctypes
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cobaya_hybrid.errors import InputError
+
+_CURRENT_DIRECTORY, _EXCHANGE = -100, 2
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two paths in one step, if the system and the file system can."""
+    if sys.platform == "win32":
+        return False
+    libc, a, b = ctypes.CDLL(None), os.fsencode(first), os.fsencode(second)
+    if hasattr(libc, "renameat2"):
+        return bool(libc.renameat2(_CURRENT_DIRECTORY, a, _CURRENT_DIRECTORY, b, _EXCHANGE) == 0)
+    return hasattr(libc, "renamex_np") and bool(libc.renamex_np(a, b, _EXCHANGE) == 0)
+
+
+def _flush(path: Path) -> None:
+    for file in [path] if path.is_file() else filter(Path.is_file, path.rglob("*")):
+        with file.open("rb") as stream:
+            os.fsync(stream.fileno())
+
+
+def displaced(target: Path) -> Path:
+    """Where the old directory waits, on a file system that needs two renames to replace it."""
+    return target.with_name(f"{target.name}.previous")
+
+
+def _move_in(draft: Path, target: Path) -> None:
+    if not target.is_dir():
+        draft.replace(target)
+    elif not _exchange(draft, target):
+        target.rename(displaced(target))
+        draft.rename(target)
+        displaced(target).rename(draft)
+
+
+@contextmanager
+def whole(target: Path) -> Iterator[Path]:
+    """A path beside `target` to write to. On success it takes the place of `target`."""
+    target = target.resolve()
+    draft = target.with_name(f".partial-{uuid.uuid4().hex[:8]}-{target.name}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        _flush(draft)
+        _move_in(draft, target)
+    except OSError as error:
+        raise InputError(f"{target}: cannot write: {error.strerror or error}") from error
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft, ignore_errors=True)
+        elif draft.exists():
+            draft.unlink()
+
+
+def refuse_existing(target: Path, force: bool) -> None:
+    """An earlier output stays unless `force` is given. An empty directory may be filled."""
+    occupied = any(target.iterdir()) if target.is_dir() else target.exists()
+    if occupied and not force:
+        raise InputError(f"{target} exists; use --force to replace it")

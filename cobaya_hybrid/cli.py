@@ -1,0 +1,162 @@
+"""The `cobaya-hybrid` command line: its arguments, and how it reports. It imports no numerics."""
+
+import argparse
+import logging
+import math
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from cobaya_hybrid import __version__
+from cobaya_hybrid.errors import InputError
+
+_METHODS = ("spherical", "cartesian", "hybrid", "paper")
+
+
+def _number(kind: type, low: float = -math.inf, high: float = math.inf) -> Callable[[str], Any]:
+    def number(text: str) -> Any:
+        if not low < (value := kind(text)) < high:
+            raise argparse.ArgumentTypeError(f"{text} is out of range")
+        return value
+
+    return number
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _add_truth(parser: argparse.ArgumentParser) -> None:
+    text = "linear bias (default: the survey's fiducial_bias, or 2)"
+    parser.add_argument("--b1", type=_number(float, 0), help=text)
+    parser.add_argument("--fnl", type=_number(float), default=0.0, help="local f_NL (default: 0)")
+    text = "b_phi = 2 delta_c (b1 - P) (default: the survey's fiducial_p_png)"
+    parser.add_argument("--p-png", type=_number(float), metavar="P", help=text)
+
+
+def _add_output(parser: argparse.ArgumentParser, text: str, required: bool = False) -> None:
+    parser.add_argument("--output", "-o", type=_path, required=required, help=text)
+    parser.add_argument("--force", "-f", action="store_true", help="replace an earlier output")
+
+
+def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
+    prepare = command("prepare", "measure a survey and write its data directory")
+    mock = command("mock", "write a seeded lognormal catalogue of a survey")
+    validate = command("validate", "fit many mocks, and report bias, scatter and coverage")
+    forecast = command("forecast", "give Fisher errors, and their cost against k_hyb")
+    for parser in (prepare, mock, validate, forecast):
+        parser.add_argument("survey", type=_path, help="the survey file")
+    for parser in (mock, validate, forecast):
+        _add_truth(parser)
+    for parser in (mock, validate):
+        parser.add_argument("--seed", type=_number(int, -1), default=0, help="(default: 0)")
+    for parser in (prepare, validate, forecast):
+        text = "threads per process (default: all cores, or 1 under MPI)"
+        parser.add_argument("--threads", type=_number(int, 0), help=text)
+    for parser in (validate, forecast):
+        _add_output(parser, "also write the results to this JSON file")
+
+    _add_output(prepare, "the data directory to write", required=True)
+    prepare.add_argument("--galaxies", type=_path, help="a catalogue in place of the survey's")
+    text = "reuse the geometry of this data directory, and measure only the catalogue"
+    prepare.add_argument("--geometry", type=_path, metavar="DIR", help=text)
+
+    _add_output(mock, "the catalogue to write (default: the one that the survey file names)")
+    text = "write unclustered randoms at FACTOR times the density instead"
+    mock.add_argument("--randoms", type=_number(float, 0), metavar="FACTOR", help=text)
+
+    validate.add_argument("--mocks", type=_number(int, 2), default=100, help="(default: 100)")
+    kinds = ("gaussian", "lognormal")
+    validate.add_argument("--kind", choices=kinds, default=kinds[0], help="(default: gaussian)")
+    text = "your own mocks, in the columns of the survey's galaxies"
+    validate.add_argument("--catalogues", type=_path, nargs="+", metavar="FILE", help=text)
+    text = "(default: the first three; `paper` is the hybrid method of Wang et al. 2020)"
+    validate.add_argument("--likelihoods", nargs="+", choices=_METHODS, help=text)
+
+    forecast.add_argument("--free-growth", action="store_true", help="also vary f_scale")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    text = "Prepare and check galaxy surveys for the hybrid-basis likelihood."
+    parser = argparse.ArgumentParser(prog="cobaya-hybrid", description=text)
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+        sub.add_argument("--quiet", "-q", action="store_true", help="show no log and no progress")
+        return sub
+
+    example = command("example", "write a working survey file, data directory and input files")
+    example.add_argument("directory", type=_path, help="a new or empty directory")
+    _add_survey_commands(command)
+
+    inspect = command("inspect", "summarise a data directory, and write an HTML report")
+    inspect.add_argument("directory", type=_path, help="the data directory")
+    _add_output(inspect, "the page to write (default: DIRECTORY.html)")
+
+    plot = command("plot", "plot chains and their best fits, and tabulate the constraints")
+    plot.add_argument("chains", nargs="+", metavar="CHAIN", help="the `output` of a Cobaya run")
+    text = "the prefix of the files to write, which replace earlier ones (default: the first chain)"
+    plot.add_argument("--output", "-o", type=_path, help=text)
+    plot.add_argument("--params", nargs="+", metavar="NAME", help="(default: the sampled ones)")
+    text = "the fraction of each chain to drop (default: 0.3)"
+    plot.add_argument("--burn-in", type=_number(float, -1e-9, 1), default=0.3, help=text)
+    plot.add_argument("--truth", nargs="+", default=[], metavar="NAME=VALUE", help="values to mark")
+    return parser
+
+
+def _start_log(shown: bool) -> None:
+    log, handler = logging.getLogger("cobaya_hybrid"), logging.StreamHandler()
+
+    def label(record: logging.LogRecord) -> bool:
+        record.label = "warning: " if record.levelno >= logging.WARNING else ""
+        return True
+
+    handler.addFilter(label)
+    handler.setFormatter(logging.Formatter("%(label)s%(message)s"))
+    handler.setLevel(logging.INFO if shown else logging.WARNING)
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    from cobaya_hybrid.parallel import Team, abort, launched_communicator
+
+    # A scheduler's polite kill then unwinds like Ctrl-C, and leaves no partial output.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    comm, status = None, 1
+    try:
+        comm = launched_communicator()
+        threads = getattr(args, "threads", None) or (1 if comm else _cores())
+        team = Team(comm, threads, progress=not args.quiet)
+        _start_log(not args.quiet)
+        if team.rank > 0:
+            logging.getLogger("cobaya_hybrid").setLevel(logging.ERROR)
+        from cobaya_hybrid import commands
+
+        getattr(commands, args.command)(args, team)
+        return 0
+    except InputError as error:
+        message = " ".join(str(error).split())
+    except MemoryError:
+        message = "out of memory; lower k_hyb or k_max"
+    except KeyboardInterrupt:
+        message, status = "interrupted", 130
+    except Exception:
+        if comm is None:
+            raise
+        message = traceback.format_exc()
+    print(f"cobaya-hybrid: error: {message}", file=sys.stderr, flush=True)
+    if comm is not None:
+        abort(comm, status)
+    return status

@@ -1,0 +1,1 @@
+../../input_yamls/cartesian_fnl.yaml

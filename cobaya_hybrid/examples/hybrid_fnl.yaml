@@ -1,0 +1,1 @@
+../../input_yamls/hybrid_fnl.yaml

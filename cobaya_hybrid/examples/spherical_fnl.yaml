@@ -1,0 +1,1 @@
+../../input_yamls/spherical_fnl.yaml

@@ -1,0 +1,1 @@
+"""The likelihoods as plain functions of linear theory and a tracer, with no sampler."""

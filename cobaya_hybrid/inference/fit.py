@@ -1,0 +1,153 @@
+"""The spherical, Cartesian and hybrid likelihoods of a prepared survey."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cosmology import LinearTheory
+from cobaya_hybrid.dataset import Dataset, Measurement
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.inference.multipoles import MultipoleFit
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.inference.overlap import Overlap
+from cobaya_hybrid.survey.profiles import read_population
+from cobaya_hybrid.tracer import Population, Tracer
+
+_NOTHING = np.zeros((0, 0))
+
+
+@dataclass(frozen=True)
+class Templates:
+    """All that depends on the cosmology alone. Rows follow `Population.coefficients`."""
+
+    theory: LinearTheory
+    modes: FloatArray
+    multipoles: FloatArray
+    overlap: FloatArray
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The data of one or more catalogues (the last axis), as the likelihood takes them."""
+
+    modes: FloatArray
+    multipoles: FloatArray
+    noise: float
+    scatter: FloatArray | None = None  # for expected data: a root of the multipoles' covariance
+
+
+class Scores(NamedTuple):
+    """For each catalogue; zero for a half that is not used."""
+
+    spherical: FloatArray | float  # ln L
+    cartesian: FloatArray | float
+    chi2_spherical: FloatArray | float
+    chi2_cartesian: FloatArray | float
+
+    @property
+    def loglike(self) -> FloatArray:
+        return np.asarray(self.spherical + self.cartesian)
+
+
+def _population(data: Dataset, options: FitOptions) -> Population:
+    geometry = data.geometry
+    if options.bias_evolution is None:
+        return geometry.population
+    ends = (
+        geometry.cartesian.window.distances if geometry.sky is None else geometry.sky.radial.knots
+    )
+    space, distances = geometry.population.redshift_space, geometry.theory.epochs.fiducial
+    return read_population(options.bias_evolution, space, distances, (ends[0], ends[-1]))
+
+
+class Fit:
+    """A likelihood of one `kind`: spherical, cartesian or hybrid."""
+
+    def __init__(self, data: Dataset, kind: str, options: FitOptions | None = None) -> None:
+        options = options or FitOptions()
+        self.geometry = geometry = data.geometry
+        self.population = _population(data, options)
+        self.modes = self.multipoles = self.overlap = None
+        if kind != "cartesian":
+            self.modes = ModeFit(geometry, data.spherical, self.population, options)
+        if kind != "spherical":
+            self.multipoles = MultipoleFit(geometry, options, self.modes.k_hyb if self.modes else 0)
+        if self.modes and self.multipoles and options.overlap == "condition":
+            self.overlap = Overlap(geometry, self.modes, self.multipoles)
+
+        self.fiducial = self.templates(geometry.theory)
+        self.explained: FloatArray | float = 0.0
+        if self.modes:
+            tracer = Tracer(geometry.fiducial_bias)
+            covariance = self.modes.covariance(self.fiducial.modes, tracer, geometry.fiducial_noise)
+            if self.overlap:
+                self.explained = self.overlap.explained(covariance)
+            if self.modes.packing.whiten(covariance, np.ones((self.modes.packing.size, 1))) is None:
+                raise InputError(
+                    "the SFB modes' covariance is not positive definite at the fiducial point"
+                )
+        if self.multipoles:
+            self.multipoles.factorise(self.explained)
+
+    def templates(self, theory: LinearTheory) -> Templates:
+        modes = self.modes.templates(theory) if self.modes else _NOTHING
+        multipoles = _NOTHING
+        if self.multipoles:
+            multipoles = self.multipoles.window.templates(theory, self.population)
+        return Templates(
+            theory, modes, multipoles, self.overlap.traces(modes) if self.overlap else _NOTHING
+        )
+
+    def observe(self, measurements: Sequence[Measurement]) -> Observation:
+        """The catalogues' data, with the mean of their noise levels."""
+        modes = multipoles = _NOTHING
+        if self.modes:
+            modes = self.modes.compress(np.transpose([each.modes for each in measurements]))
+        if self.multipoles:
+            selected = self.multipoles.selected
+            multipoles = np.transpose([each.multipoles[selected] for each in measurements])
+        if self.overlap:
+            multipoles[self.overlap.rows] -= self.overlap.values(modes)
+        return Observation(modes, multipoles, float(np.mean([each.noise for each in measurements])))
+
+    def _predict(
+        self, part: MultipoleFit, templates: Templates, tracer: Tracer, noise: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """The mean of the multipoles' data, and the scale of their scatter."""
+        coefficients = self.population.coefficients(tracer)
+        model = part.window.multipoles(coefficients @ templates.multipoles, tracer)
+        mean = part.select(model)
+        if self.overlap:
+            mean[self.overlap.rows] -= self.overlap.mean(
+                coefficients @ templates.overlap, tracer, noise
+            )
+        return mean, part.scale(model, noise)
+
+    def expect(self, tracer: Tracer) -> Observation:
+        """Asimov data: their ln L is the mean over surveys of `tracer` in the fiducial cosmology."""
+        noise, modes = self.geometry.fiducial_noise, _NOTHING
+        if self.modes:
+            modes = self.modes.expected_data(
+                self.modes.covariance(self.fiducial.modes, tracer, noise)
+            )
+        if not self.multipoles:
+            return Observation(modes, _NOTHING, noise)
+        mean, scale = self._predict(self.multipoles, self.fiducial, tracer, noise)
+        return Observation(modes, mean[:, None], noise, scale[:, None] * self.multipoles.factor)
+
+    def evaluate(self, templates: Templates, tracer: Tracer, data: Observation) -> Scores:
+        spherical: tuple[FloatArray | float, FloatArray | float] = (0.0, 0.0)
+        cartesian = spherical
+        if self.modes:
+            covariance = self.modes.covariance(templates.modes, tracer, data.noise)
+            spherical = self.modes.evaluate(covariance, data.modes)
+        if self.multipoles:
+            mean, scale = self._predict(self.multipoles, templates, tracer, data.noise)
+            cartesian = self.multipoles.evaluate(
+                data.multipoles - mean[:, None], scale, data.scatter
+            )
+        return Scores(spherical[0], cartesian[0], spherical[1], cartesian[1])

@@ -1,0 +1,95 @@
+"""Posteriors of f_NL and b1 on a grid, for many catalogues at once, at the fiducial cosmology."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline, RectBivariateSpline
+from scipy.optimize import minimize
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.dataset import Measurement
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
+from cobaya_hybrid.tracer import Tracer
+
+# ln L is smooth, so splines refine the grid by this factor.
+_REFINEMENT = 4
+
+
+@dataclass(frozen=True)
+class PosteriorGrid:
+    """Flat priors over the grid."""
+
+    fnl: FloatArray
+    b1: FloatArray
+    loglike: FloatArray  # axes (fnl, b1, catalogue)
+
+    def averaged(self) -> "PosteriorGrid":
+        """The mean of ln L over the catalogues, as the paper shows it."""
+        return replace(self, loglike=self.loglike.mean(axis=-1, keepdims=True))
+
+    def refined(self) -> "PosteriorGrid":
+        axes = [
+            np.linspace(x[0], x[-1], _REFINEMENT * (x.size - 1) + 1) for x in (self.fnl, self.b1)
+        ]
+        loglike = CubicSpline(self.fnl, self.loglike, axis=0)(axes[0])
+        return PosteriorGrid(axes[0], axes[1], CubicSpline(self.b1, loglike, axis=1)(axes[1]))
+
+    @property
+    def density(self) -> FloatArray:
+        return np.asarray(np.exp(self.loglike - self.loglike.max(axis=(0, 1))))
+
+    def peak(self, fnl: float, b1: float) -> FloatArray:
+        """The first catalogue's maximum of ln L that is nearest to this point."""
+        surface = RectBivariateSpline(self.fnl, self.b1, -self.loglike[..., 0], kx=5, ky=5)
+        steps = np.array([self.fnl[1] - self.fnl[0], self.b1[1] - self.b1[0]])
+        start = np.array([fnl, b1])
+        best = minimize(lambda x: surface.ev(*(start + x * steps)).item(), np.zeros(2), tol=1e-4)
+        return np.asarray(start + best.x * steps)
+
+    def quantiles(self, levels: Sequence[float]) -> FloatArray:
+        """Of the marginal posteriors, with axes (fnl or b1, level, catalogue)."""
+        result = np.empty((2, len(levels), self.loglike.shape[-1]))
+        for start in range(0, result.shape[-1], 50):
+            fine = replace(self, loglike=self.loglike[..., start : start + 50]).refined()
+            density = fine.density
+            for axis, x in enumerate((fine.fnl, fine.b1)):
+                totals = cumulative_trapezoid(density.sum(axis=1 - axis), axis=0, initial=0)
+                for index, total in enumerate(totals.T, start):
+                    result[axis, :, index] = np.interp(levels, total / total[-1], x)
+        return result
+
+
+def scores(fit: Fit, measurements: Sequence[Measurement], tracers: Sequence[Tracer]) -> FloatArray:
+    """ln L with axes (spherical or Cartesian half, tracer, catalogue).
+
+    Catalogues share each factorisation. Their noise levels differ slightly, so ln L is
+    interpolated between three levels.
+    """
+    data, noise = fit.observe(measurements), np.array([each.noise for each in measurements])
+    levels, weights = noise[:1], np.ones((noise.size, 1))
+    if np.ptp(noise) > 0:
+        span = noise.min(), noise.max(), 3
+        levels, weights = chebyshev_nodes(*span), chebyshev_weights(*span, noise)
+    result = np.zeros((2, len(tracers), noise.size))
+    for level, weight in zip(levels, weights.T, strict=True):
+        at_level = replace(data, noise=level)
+        for index, tracer in enumerate(tracers):
+            halves = fit.evaluate(fit.fiducial, tracer, at_level)
+            result[0, index] += weight * halves.spherical
+            result[1, index] += weight * halves.cartesian
+    return result
+
+
+def posterior_grid(
+    fit: Fit,
+    measurements: Sequence[Measurement],
+    fnl: FloatArray,
+    b1: FloatArray,
+    p_png: float = 1.0,
+) -> PosteriorGrid:
+    tracers = [Tracer.universal(bias, value, p_png) for value in fnl for bias in b1]
+    loglike = scores(fit, measurements, tracers).sum(axis=0)
+    return PosteriorGrid(fnl, b1, loglike.reshape(fnl.size, b1.size, -1))

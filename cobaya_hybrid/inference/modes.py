@@ -1,0 +1,169 @@
+"""The Gaussian likelihood of the compressed SFB modes."""
+
+import logging
+from functools import cached_property
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cosmology import LinearTheory
+from cobaya_hybrid.dataset import Geometry, SphericalGeometry
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.maths.bessel import bessel_zeros
+from cobaya_hybrid.maths.packed import Packing
+from cobaya_hybrid.spherical.compression import (
+    Concentration,
+    PrincipalComponents,
+    Projection,
+    project,
+)
+from cobaya_hybrid.spherical.kernels import RadialKernels
+from cobaya_hybrid.tracer import Population, Tracer
+
+logger = logging.getLogger(__name__)
+
+# Larger projections run in single precision. That is good to 1e-6 of the noise, and twice as fast.
+_DOUBLE_PRECISION_MODES = 1000
+# The paper's convergence check: a series this much longer may change no variance by more than this.
+_LONGER_SERIES, _SERIES_TOLERANCE = 0.06 / 0.055, 0.01
+
+
+class ModeFit:
+    """Data are columns of whitened modes; their covariance is signal plus `noise` times identity."""
+
+    def __init__(
+        self,
+        geometry: Geometry,
+        part: SphericalGeometry,
+        population: Population,
+        options: FitOptions,
+    ) -> None:
+        self.space, self.population, self.geometry = part.space, population, geometry
+        self.k_hyb = options.k_hyb or part.k_hyb
+        if self.k_hyb > part.k_hyb * (1 + 1e-9):
+            raise InputError(f"k_hyb: the data hold SFB modes only up to {part.k_hyb:g}")
+        self.kernels = self._kernels(options.k_trunc)
+        self.projection = self._projection(part, options)
+        self.packing = Packing(self.projection.multiplicity.size)
+        self.multiplicity = self.projection.multiplicity.astype(float)
+        self.weight = 2.0 if options.count_both_signs else 1.0
+        self._constant = self.projection.count * np.log(2 * np.pi)
+        is_large = not self.space.is_isotropic and self.space.basis.size > _DOUBLE_PRECISION_MODES
+        self.dtype = np.float32 if is_large else np.float64
+        self._vectors = np.asarray(self.projection.vectors, self.dtype)
+        if options.k_trunc is not None:
+            self._check_series(options.k_trunc)
+
+    def _kernels(self, k_trunc: float | None) -> RadialKernels:
+        space, degrees = self.space, self.space.couplings.degrees
+        if k_trunc is not None:
+            if k_trunc < self.k_hyb:
+                raise InputError(f"k_trunc: {k_trunc:g} is below k_hyb, {self.k_hyb:g}")
+            highest = len(bessel_zeros(k_trunc * space.basis.radius)) - 1
+            if not space.is_isotropic and not np.isin(np.arange(highest + 2), degrees).all():
+                raise InputError(
+                    f"k_trunc: {k_trunc:g} needs more couplings than are stored; lower it"
+                )
+        return RadialKernels(space.basis, space.radial, degrees, k_trunc)
+
+    def series_change(self, k_trunc: float) -> FloatArray:
+        """The relative change in each mode's fiducial variance from a longer discrete series."""
+        tracer, geometry = Tracer(self.geometry.fiducial_bias), self.geometry
+        variances = [
+            self.unprojected(geometry.theory, tracer, geometry.fiducial_noise, kernels).diagonal()
+            for kernels in (self._kernels(k_trunc), self._kernels(k_trunc * _LONGER_SERIES))
+        ]
+        return np.asarray(variances[1] / variances[0] - 1)
+
+    def _check_series(self, k_trunc: float) -> None:
+        try:
+            change = np.abs(self.series_change(k_trunc)).max()
+        except InputError:
+            logger.warning("k_trunc: too high for the stored couplings to check its convergence")
+            return
+        level = logging.WARNING if change > _SERIES_TOLERANCE else logging.INFO
+        logger.log(
+            level, f"k_trunc: a series 9% longer changes the variances by up to {change:.1%}"
+        )
+
+    def _projection(self, part: SphericalGeometry, options: FitOptions) -> Projection:
+        basis, geometry = self.space.basis, self.geometry
+        allowed = (basis.k <= self.k_hyb) & (basis.degree >= options.l_min)
+        allowed &= basis.depth >= options.n_min
+        constraint = part.integral_constraint if options.project_mean else "none"
+        choice: Concentration | PrincipalComponents = Concentration(part.concentration)
+        if options.compression == "pca":
+            tracer = Tracer(geometry.fiducial_bias)
+            covariance = self.unprojected(geometry.theory, tracer, geometry.fiducial_noise)
+            choice = PrincipalComponents(covariance, options.condition_number, options.mode_count)
+        elif allowed.all() and constraint == part.integral_constraint:
+            return part.projection
+        return project(self.space, constraint, choice, allowed)
+
+    def unprojected(
+        self,
+        theory: LinearTheory,
+        tracer: Tracer,
+        noise: float,
+        kernels: RadialKernels | None = None,
+    ) -> FloatArray:
+        """The covariance of all modes, as a matrix of the mode space."""
+        space, kernels = self.space, kernels or self.kernels
+        if tracer.sigma_v:
+            kernels = kernels.damped(tracer)
+        integrals = kernels.integrals(theory, self.population, space.is_isotropic)
+        matrix = space.signal(np.tensordot(self.population.coefficients(tracer), integrals, 1))
+        matrix += noise * space.shot_noise()
+        return matrix + tracer.shot_offset * space.white_signal() if tracer.shot_offset else matrix
+
+    def projected(self, integrals: FloatArray) -> FloatArray:
+        """sum_L G^L H^L between the kept modes, packed."""
+        return self.packing.pack(
+            self.space.signal(integrals.astype(self.dtype, copy=False), self._vectors)
+        )
+
+    def templates(self, theory: LinearTheory) -> FloatArray:
+        """The signal's terms, which `population.coefficients` weights."""
+        integrals = self.kernels.integrals(
+            theory, self.population, self.space.is_isotropic, self.dtype
+        )
+        return np.array([self.projected(integral) for integral in integrals])
+
+    @cached_property
+    def white(self) -> FloatArray:
+        """The covariance from a unit of `shot_offset`."""
+        vectors = self.projection.vectors
+        return self.packing.pack(vectors.T @ self.space.white_signal() @ vectors)
+
+    def covariance(self, templates: FloatArray, tracer: Tracer, noise: float) -> FloatArray:
+        """Packed."""
+        matrix, packing = self.population.coefficients(tracer) @ templates, self.packing
+        if tracer.sigma_v:
+            damping = tracer.damping(self.projection.k_parallel_squared)
+            matrix *= damping.take(packing.rows)
+            matrix *= damping.take(packing.columns)
+        if tracer.shot_offset:
+            matrix += tracer.shot_offset * self.white
+        matrix[packing.diagonal] += noise
+        return np.asarray(matrix)
+
+    def compress(self, modes: FloatArray) -> FloatArray:
+        """Modes with axes (mode, catalogue) as data with axes (kept mode, column, catalogue)."""
+        return np.tensordot(self.projection.vectors, self.space.columns(modes), (0, 0))
+
+    def expected_data(self, covariance: FloatArray) -> FloatArray:
+        """Data whose ln L is the mean over the Gaussian with this packed covariance."""
+        factor = np.linalg.cholesky(self.packing.unpack(covariance))
+        return np.asarray(factor * np.sqrt(self.multiplicity))[..., None]
+
+    def evaluate(self, covariance: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """ln L and chi^2 of each catalogue; -inf where the covariance is not positive definite."""
+        count = data.shape[-1]
+        result = self.packing.whiten(covariance, data.reshape(len(data), -1))
+        if result is None:
+            return np.full(count, -np.inf), np.full(count, np.inf)
+        white, diagonal = result
+        chi2 = np.einsum("ij,ij->j", white, white).reshape(-1, count).sum(axis=0)
+        rest = 2 * self.multiplicity @ np.log(diagonal) + self._constant
+        return (chi2 + rest) * (-self.weight / 2), chi2

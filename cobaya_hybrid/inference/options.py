@@ -1,0 +1,59 @@
+"""The choices that can be made without a new `prepare`. The manual describes each."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cobaya_hybrid.schema import Folded, NonNegative, Positive, Settings
+from cobaya_hybrid.survey.config import Ells, EvolutionSpec
+
+KINDS = ("spherical", "cartesian", "hybrid")
+Limit = NonNegative | dict[int, NonNegative] | None
+
+
+class FitOptions(Settings):
+    bias_evolution: EvolutionSpec | None = None
+
+    k_hyb: Positive | None = None
+    l_min: Annotated[int, Field(ge=0)] = 0
+    n_min: Annotated[int, Field(ge=1)] = 1
+    compression: Annotated[Literal["concentration", "pca"], Folded] = "concentration"
+    condition_number: Annotated[float, Field(gt=1)] | None = None
+    mode_count: Annotated[int, Field(ge=1)] | None = None
+    k_trunc: Positive | None = None
+    count_both_signs: bool = False
+    project_mean: bool = True
+
+    k_min: Limit = None
+    k_max: Limit = None
+    ells: Ells | None = None
+    covariance_scaling: bool = True
+    mock_correction: Annotated[
+        Literal["hartlap", "percival", "sellentin_heavens", "none"], Folded
+    ] = "hartlap"
+
+    overlap: Annotated[Literal["condition", "ignore"], Folded] = "condition"
+
+    @model_validator(mode="after")
+    def _one_pca_limit(self) -> Self:
+        given = (self.condition_number is not None) + (self.mode_count is not None)
+        if given != (self.compression == "pca"):
+            raise ValueError("`compression: pca` goes with one of condition_number and mode_count")
+        for limit in (self.k_min, self.k_max):
+            if isinstance(limit, dict) and not set(limit) <= {0, 2, 4}:
+                raise ValueError(
+                    f"k_min and k_max take the multipoles 0, 2 and 4, not {list(limit)}"
+                )
+        return self
+
+
+def paper_options(k_hyb: float, mode_count: int) -> FitOptions:
+    """The method of Wang et al. 2020, whose series ends at 0.055 h/Mpc for k_hyb = 0.04."""
+    return FitOptions(
+        compression="pca",
+        mode_count=mode_count,
+        k_trunc=1.375 * k_hyb,
+        count_both_signs=True,
+        project_mean=False,
+        overlap="ignore",
+    )

@@ -1,0 +1,84 @@
+"""The information that the two halves share, and its removal.
+
+A mask mixes scales across k_hyb, so the first bins above it partly measure the kept modes x again.
+That part is the multipole estimator applied to the field that x reconstructs: a quadratic form
+x^T B x for each bin. Subtracting it conditions the bin on the modes. Its mean, tr(B C), follows
+from the modes' own covariance C, so the result is unbiased whatever the parameters.
+"""
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.dataset import Geometry
+from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.inference.multipoles import MultipoleFit
+from cobaya_hybrid.maths.bessel import multipole_bessels
+from cobaya_hybrid.tracer import Tracer
+
+# Bins that start within this phase, (k - k_hyb)(R - r_min), of k_hyb are conditioned.
+_REACH, _MAX_BINS = 8.0, 4
+
+
+def _bin_integrals(modes: ModeFit, ell: int, k: FloatArray, weights: FloatArray) -> FloatArray:
+    """The radial factor H^L of a bin with the rule (`k`, `weights`), short of its normalisation."""
+    space, degrees = modes.space, modes.space.couplings.degrees
+    s, volume = space.shells
+    source = space.values * (volume * space.radial.noise(s))
+    weighted, plain = source @ multipole_bessels((ell, 0), degrees, np.outer(s, k))
+    if space.is_isotropic:
+        own = space.basis.degree, np.arange(space.basis.k.size)
+        weighted, plain = weighted[own][None], plain[own][None]
+    integrals = (weighted * weights) @ plain.swapaxes(1, 2)
+    if space.is_isotropic:
+        integrals *= np.equal.outer(space.basis.degree, space.basis.degree)
+    return np.asarray(integrals + integrals.swapaxes(1, 2)) / 2
+
+
+class Overlap:
+    def __init__(self, geometry: Geometry, modes: ModeFit, multipoles: MultipoleFit) -> None:
+        assert geometry.sky is not None
+        self.modes, self.size = modes, multipoles.size
+        bins, radial, packing = geometry.cartesian.bins, modes.space.radial, modes.packing
+        near = bins.edges[multipoles.bins, 0] < modes.k_hyb + _REACH / (radial.r_max - radial.r_min)
+        self.rows = np.flatnonzero(near & (multipoles.bins < multipoles.bins.min() + _MAX_BINS))
+        self.forms = np.empty((self.rows.size, packing.rows.size))
+        for form, row in zip(self.forms, self.rows, strict=True):
+            ell, weights = int(multipoles.ells[row]), bins.average[multipoles.bins[row]]
+            integrals = _bin_integrals(modes, ell, bins.nodes[weights > 0], weights[weights > 0])
+            form[:] = modes.projected(integrals) * (4 * np.pi * (2 * ell + 1) / geometry.sky.norm)
+        self._trace_weights = packing.copies * modes.multiplicity[packing.rows]
+        diagonals = self.forms[:, packing.diagonal] * modes.multiplicity
+        self._noise = diagonals.sum(axis=1)
+        # Fingers of God scale the subtracted signal by their value at its mean radial wavenumber.
+        shares = np.abs(diagonals) + 1e-300
+        self._k_parallel_squared = shares @ modes.projection.k_parallel_squared / shares.sum(axis=1)
+        self._white: FloatArray | None = None
+
+    def traces(self, packed: FloatArray) -> FloatArray:
+        """tr(B C) of each form, for packed matrices C along the last axis."""
+        return (packed * self._trace_weights) @ self.forms.T
+
+    def mean(self, signal: FloatArray, tracer: Tracer, noise: float) -> FloatArray:
+        """The mean of x^T B x on `rows`, from the `traces` of the undamped signal."""
+        if tracer.sigma_v:
+            signal = signal * tracer.damping(self._k_parallel_squared) ** 2
+        if tracer.shot_offset:
+            if self._white is None:
+                self._white = self.traces(self.modes.white)
+            signal = signal + tracer.shot_offset * self._white
+        return signal + noise * self._noise
+
+    def values(self, data: FloatArray) -> FloatArray:
+        """x^T B x with axes (row, catalogue), for data with axes (mode, column, catalogue)."""
+        forms = (self.modes.packing.unpack(form) for form in self.forms)
+        values = [np.sum(data * np.tensordot(form, data, 1), axis=(0, 1)) for form in forms]
+        return np.reshape(values, (self.rows.size, data.shape[-1]))
+
+    def explained(self, covariance: FloatArray) -> FloatArray:
+        """The covariance of the subtracted forms, 2 tr(B C B' C), among all the multipoles."""
+        packing, result = self.modes.packing, np.zeros((self.size, self.size))
+        full = packing.unpack(covariance).astype(self.modes.dtype)
+        for row, form in zip(self.rows, self.forms, strict=True):
+            sandwich = full @ packing.unpack(form).astype(full.dtype) @ full
+            result[row, self.rows] = 2 * self.traces(packing.pack(sandwich))
+        return result

@@ -1,0 +1,55 @@
+# The directory that `cobaya-hybrid prepare` wrote
+data_dir:
+# Its checksum. It is filled in for you, so that a chain is not resumed on other data
+data_checksum:
+# Put before every parameter but fnl, so that several samples can share a run, as in ngc_
+prefix:
+# The f_NL response. universal: b_phi = 2 delta_c (b1 - p_png); free: sample b_phi and fnl;
+# product: sample bphi_fnl
+png: universal
+# b1(z): constant, inverse_growth, or {file: , columns: {redshift: , bias: }}. Default: as prepared
+bias_evolution:
+# For forecasts, fit the expected data of these true values, as in {b1: 2, fnl: 0}
+asimov:
+
+# Use SFB modes only up to this wavenumber [h/Mpc]. Default: as prepared
+k_hyb:
+# Drop the modes below this degree l, or below this radial index n
+l_min: 0
+n_min: 1
+
+# The paper's method, for comparison with it. The defaults are the correct form.
+# Replace the integral over the matter field by a discrete series up to this wavenumber [h/Mpc]
+k_trunc:
+# concentration, or pca with one of condition_number and mode_count
+compression: concentration
+condition_number:
+mode_count:
+# Count m and -m as independent, which doubles ln L
+count_both_signs: false
+# Project the integral constraint out of the modes
+project_mean: true
+
+type: LSS
+speed: 3000
+stop_at_error: true
+
+# Override these in the top-level `params` block.
+params:
+  fnl:  # local f_NL, in the CMB convention
+    prior: {min: -1000, max: 1000}
+    ref: {dist: norm, loc: 0, scale: 10}
+    proposal: 40
+    latex: f_\mathrm{NL}
+  b1:  # linear bias at the effective redshift
+    prior: {min: 0.1, max: 10}
+    ref: {dist: norm, loc: 2, scale: 0.1}
+    proposal: 0.1
+    latex: b_1
+  p_png: {value: 1, latex: p}
+  f_scale: {value: 1, latex: 'f/f_\mathrm{GR}'}  # multiplies the growth rate
+  sigma_v: {value: 0, latex: \sigma_v}  # fingers of God [Mpc/h]
+  shot_offset: {value: 0, latex: N}  # white noise beyond Poisson [(Mpc/h)^3]
+  b1_sigma8: {derived: true, latex: b_1\sigma_8}
+  f_sigma8: {derived: true, latex: f\sigma_8}
+  chi2_spherical: {derived: true, latex: '\chi^2_\mathrm{SFB}'}

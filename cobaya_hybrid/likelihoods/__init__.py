@@ -1,0 +1,1 @@
+"""Thin adapters between Cobaya and `cobaya_hybrid.inference`."""

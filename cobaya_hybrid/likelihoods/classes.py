@@ -1,0 +1,156 @@
+"""The three Cobaya likelihoods."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from cobaya.likelihood import Likelihood
+from cobaya.log import LoggedError
+
+from cobaya_hybrid import __version__, store
+from cobaya_hybrid.arrays import ComplexArray, FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.likelihoods import parameters
+from cobaya_hybrid.likelihoods.helper import TemplateTheory
+
+
+class SurveyLikelihood(Likelihood):
+    """What the three likelihoods share. Each has its options' defaults in its YAML file."""
+
+    data_dir: str | None
+    data_checksum: str | None
+    prefix: str | None
+    png: str
+    asimov: Any
+
+    _kind: ClassVar[str]
+    # The checksum tells whether the data are the same, so the directory may move.
+    _at_resume_prefer_new: ClassVar[list[str]] = ["version", "data_dir", "speed", "stop_at_error"]
+
+    @classmethod
+    def get_modified_defaults(
+        cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        options = {**defaults, **(input_options or {})}
+        # Faults in these options are left for `initialize`, which reports them.
+        with suppress(InputError, OSError):
+            prefix = str(options["prefix"] or "")
+            defaults["params"] = parameters.default_params(
+                defaults["params"], options["png"], prefix
+            )
+            # As an option it is saved with the chain, and Cobaya will not resume if it changes.
+            manifest = store.read_manifest(Path(str(options["data_dir"])).expanduser())
+            defaults["data_checksum"] = manifest["checksum"]
+        return defaults
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise LoggedError(self.log, "%s", error) from None
+
+    def initialize(self) -> None:
+        with self._reporting():
+            self._prefix = str(self.prefix or "")
+            self._names = {
+                name if name in parameters.SHARED else self._prefix + name: name
+                for name in parameters.input_names(self.png)
+            }
+            self._data = store.load(self._checked_directory())
+            given = {name: getattr(self, name, None) for name in FitOptions.model_fields}
+            self._options = FitOptions.checked(
+                {k: v for k, v in given.items() if v is not None}, ""
+            )
+            self._fit = fit = Fit(self._data, self._kind, self._options)
+            if self.asimov is None or self.asimov is False:
+                self._observation = fit.observe([self._data.measured])
+            else:
+                truth = self.asimov if isinstance(self.asimov, Mapping) else {}
+                bias = {"b1": self._data.geometry.fiducial_bias}
+                tracer = parameters.checked_tracer({**bias, **truth}, self.png, self._prefix)
+                self._observation = fit.expect(tracer)
+        modes = fit.modes.projection.count if fit.modes else 0
+        bins = fit.multipoles.size if fit.multipoles else 0
+        self.mpi_info(f"Fitting {modes} SFB modes and {bins} bins from {self.data_dir}")
+
+    def _checked_directory(self) -> Path:
+        if not self.data_dir:
+            raise InputError("data_dir: give the directory that `cobaya-hybrid prepare` wrote")
+        folder = Path(self.data_dir).expanduser()
+        if self.data_checksum not in (None, store.read_manifest(folder)["checksum"]):
+            raise InputError(f"data_dir: {folder} has changed since this run began (data_checksum)")
+        return folder
+
+    def initialize_with_provider(self, provider: Any) -> None:
+        super().initialize_with_provider(provider)
+        if self._fit.multipoles and self._options.mock_correction == "percival":
+            count = len(provider.model.parameterization.sampled_params())
+            self._fit.multipoles.factorise(self._fit.explained, count)
+
+    def get_helper_theories(self) -> dict[str, Any]:
+        name = f"{self.get_name()}.templates"
+        self._helper = TemplateTheory(self._fit, name, timing=self.timer is not None)
+        return {name: self._helper}
+
+    def get_requirements(self) -> dict[str, Any]:
+        return {self._helper.get_name(): None}
+
+    def get_version(self) -> str:
+        return __version__
+
+    def logp(self, _derived: dict[str, float] | None = None, **params_values: float) -> float:
+        names, templates = self._names, self._helper.templates
+        tracer = parameters.make_tracer({names[key]: value for key, value in params_values.items()})
+        scores = self._fit.evaluate(templates, tracer, self._observation)
+        if _derived is not None:
+            sigma8, f_sigma8 = templates.theory.sigma8
+            derived = {"b1_sigma8": tracer.b1 * sigma8, "f_sigma8": tracer.f_scale * f_sigma8}
+            if self._fit.modes:
+                derived["chi2_spherical"] = np.asarray(scores.chi2_spherical).item()
+            if self._fit.multipoles:
+                derived["chi2_cartesian"] = np.asarray(scores.chi2_cartesian).item()
+            _derived.update({self._prefix + name: value for name, value in derived.items()})
+        loglike: float = scores.loglike.item()
+        if loglike != loglike:
+            raise LoggedError(self.log, "ln L is not a number at %s", params_values)
+        return loglike
+
+    def mode_covariance(self, **params: float) -> ComplexArray:
+        """<D D^dagger> of `data.modes` at the cosmology last evaluated, before any projection."""
+        tracer = parameters.checked_tracer(params, self.png, self._prefix)
+        data, fit = self._data, self._fit
+        modes = fit.modes or ModeFit(data.geometry, data.spherical, fit.population, FitOptions())
+        real = modes.unprojected(self._helper.templates.theory, tracer, self._observation.noise)
+        density = data.measurement.density if data.measurement else 1.0
+        return modes.space.basis.to_complex_covariance(density**2 * modes.space.between_modes(real))
+
+    def model_multipoles(self, **params: float) -> dict[int, FloatArray]:
+        """Windowed P_l on `data.k` at the cosmology last evaluated, without shot noise."""
+        tracer = parameters.checked_tracer(params, self.png, self._prefix)
+        part = self._data.geometry.cartesian
+        model = part.window.predict(self._helper.templates.theory, self._fit.population, tracer)
+        return {ell: model[part.window.ells.index(ell)] for ell in part.ells}
+
+
+class SphericalLikelihood(SurveyLikelihood):
+    """Galaxy clustering below k_hyb, mode by mode in the spherical Fourier-Bessel basis."""
+
+    _kind = "spherical"
+
+
+class CartesianLikelihood(SurveyLikelihood):
+    """Galaxy power spectrum multipoles, with the survey's window and the f_NL bias."""
+
+    _kind = "cartesian"
+
+
+class HybridLikelihood(SurveyLikelihood):
+    """Galaxy clustering: SFB modes below k_hyb, and power spectrum multipoles above it."""
+
+    _kind = "hybrid"

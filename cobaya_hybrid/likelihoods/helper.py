@@ -1,0 +1,38 @@
+"""The helper theory, which holds the work that depends on the cosmology alone."""
+
+from typing import Any
+
+from cobaya.log import LoggedError
+from cobaya.theory import HelperTheory
+
+from cobaya_hybrid.cosmology import cobaya_requirements, from_provider
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.fit import Fit, Templates
+
+
+class TemplateTheory(HelperTheory):
+    """Rebuilds the templates when CAMB's results change. Nuisance steps never reach it."""
+
+    def __init__(self, fit: Fit, name: str, timing: bool) -> None:
+        self._fit = fit
+        # A rough number of calls per second, until the sampler measures it.
+        super().__init__({"speed": 15, "stop_at_error": True}, name=name, timing=timing)
+
+    def get_requirements(self) -> dict[str, Any]:
+        return cobaya_requirements(self._fit.geometry.theory.epochs)
+
+    def get_can_provide(self) -> list[str]:
+        return [self.get_name()]
+
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **_: float) -> None:
+        try:
+            theory = from_provider(self.provider, self._fit.geometry.theory.epochs)
+        except InputError as error:
+            raise LoggedError(self.log, "%s", error) from None
+        state["templates"] = self._fit.templates(theory)
+
+    @property
+    def templates(self) -> Templates:
+        """At the cosmology last evaluated."""
+        templates: Templates = self.current_state["templates"]
+        return templates

@@ -1,0 +1,1 @@
+"""The steps of `prepare`, which join the survey, the two halves and the store."""

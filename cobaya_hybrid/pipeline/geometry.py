@@ -1,0 +1,137 @@
+"""The parts of a data directory that follow from the selection function."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cartesian.bins import ELLS, Bins, Lattice, box_size, mesh_size
+from cobaya_hybrid.cartesian.constraint import constraint_terms
+from cobaya_hybrid.cartesian.covariance import gaussian_covariance
+from cobaya_hybrid.cartesian.model import Window, gaussian_variance
+from cobaya_hybrid.cartesian.window import theory_nodes, window_matrix, window_multipoles
+from cobaya_hybrid.cosmology import LinearTheory
+from cobaya_hybrid.dataset import CartesianGeometry, Sampling, Sky, SphericalGeometry
+from cobaya_hybrid.limits import check_mesh
+from cobaya_hybrid.maths.quadrature import gauss_rule
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.spherical.basis import Basis
+from cobaya_hybrid.spherical.compression import Concentration, project
+from cobaya_hybrid.spherical.couplings import angular_couplings
+from cobaya_hybrid.spherical.covariance import ModeSpace
+from cobaya_hybrid.spherical.kernels import phase_limit
+from cobaya_hybrid.survey.build import Setup
+from cobaya_hybrid.survey.census import MAP_NSIDE
+from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.survey.selection import Selection
+from cobaya_hybrid.tracer import Population, Tracer
+
+logger = logging.getLogger(__name__)
+
+_LIGHT_CONE_NODES = 5
+_BIAS_RANGE = 0.3, 12.0
+
+
+def describe_sky(setup: Setup) -> Sky:
+    selection = setup.selection
+    mask = selection.footprint.mask.on_pixels(MAP_NSIDE).astype(np.float32)
+    shot_noise = selection.noise_sum / selection.norm
+    return Sky(setup.volume.frame, mask, selection.radial, selection.norm, shot_noise)
+
+
+def spherical_geometry(
+    survey: Survey, selection: Selection, team: Team
+) -> SphericalGeometry | None:
+    if survey.k_hyb is None:
+        return None
+    basis = Basis.up_to(survey.k_hyb, selection.radial.r_max)
+    couplings = angular_couplings(selection.footprint, basis.lmax, phase_limit(basis), team)
+    space = ModeSpace(basis, couplings, selection.radial)
+    constraint, threshold = selection.integral_constraint, survey.concentration
+    projection = team.once(lambda: project(space, constraint, Concentration(threshold)))
+    logger.info(
+        f"SFB modes: {basis.size:,} up to l = {basis.lmax}, compressed to {projection.count:,}"
+    )
+    return SphericalGeometry(survey.k_hyb, space, constraint, threshold, projection)
+
+
+def survey_lattice(survey: Survey, selection: Selection) -> Lattice:
+    edges = survey.edges
+    extent = float(np.ptp(selection.bounds, axis=0).max())
+    box = survey.box_size or box_size(extent, edges[-1], survey.dk)
+    check_mesh(mesh_size(box, edges[-1]))
+    return Lattice(box, edges)
+
+
+@dataclass(frozen=True)
+class Windowed:
+    """The Cartesian geometry, short of its covariance."""
+
+    ells: tuple[int, ...]
+    bins: Bins
+    window: Window
+    unconstrained: Window
+    poles: FloatArray
+    sampling: Sampling
+    monopole_noise_change: FloatArray
+
+
+def cartesian_window(survey: Survey, setup: Setup, lattice: Lattice) -> Windowed:
+    selection, radial = setup.selection, setup.selection.radial
+    diameter = 2 * radial.r_max
+    bins, nodes = lattice.bins(diameter), theory_nodes(lattice.edges[-1])
+    s, poles = window_multipoles(selection)
+    matrix = window_matrix(bins, nodes, CubicSpline(s, poles, axis=1), diameter)
+    change, noise_change = constraint_terms(selection, bins, nodes)
+    r, volume = radial.shells()
+    order = 1 if setup.theory.epochs.snapshot else _LIGHT_CONE_NODES
+    distances, weights = gauss_rule(r, volume * radial.window(r) ** 2, order)
+    plain = Window(ELLS, nodes, matrix, distances, weights / weights.sum())
+    ells = survey.measured_ells
+    sampling = Sampling(lattice.box, lattice.counts, noise_change[[ELLS.index(l) for l in ells]])
+    window = replace(plain, matrix=matrix + change)
+    return Windowed(ells, bins, window, plain, np.vstack([s, poles]), sampling, noise_change[0])
+
+
+def fitted_bias(
+    window: Window,
+    theory: LinearTheory,
+    population: Population,
+    monopole: FloatArray,
+    k: FloatArray,
+) -> float:
+    """The bias that matches the monopole's mean over modes, to two decimals."""
+    trials = np.geomspace(*_BIAS_RANGE, 60)
+    models = [window.predict(theory, population, Tracer(b1))[0] @ k**2 for b1 in trials]
+    return round(float(np.interp(monopole @ k**2, models, trials)), 2)
+
+
+def analytic_geometry(
+    setup: Setup, windowed: Windowed, b1: float, noise: float
+) -> CartesianGeometry:
+    """With the Gaussian covariance at the bias `b1` and `noise` times the expected shot noise."""
+    selection, theory, population = setup.selection, setup.theory, setup.population
+    window, shot_noise = windowed.window, selection.noise_sum / selection.norm
+    kaiser = partial(population.kaiser, theory, b1=b1)
+    bias, rate = kaiser(window.distances)
+    boost = window.weights @ (bias**2 + 2 * bias * rate / 3 + rate**2 / 5)
+    model = window.predict(theory, population, Tracer(b1))
+    plain = windowed.unconstrained.predict(theory, population, Tracer(b1))[0]
+    # A constraint removes whole modes, which lowers a bin's variance in step with its mean.
+    power = np.sqrt(np.maximum(model[0], 0) * plain) / boost
+    level = noise * np.sqrt(np.maximum(1 + windowed.monopole_noise_change / shot_noise, 0))
+    covariance = gaussian_covariance(selection, windowed.bins, windowed.ells, kaiser, power, level)
+    variance = gaussian_variance(model, noise * shot_noise)
+    return CartesianGeometry(
+        windowed.ells,
+        windowed.bins,
+        window,
+        covariance,
+        None,
+        variance,
+        windowed.poles,
+        windowed.sampling,
+    )

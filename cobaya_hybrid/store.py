@@ -1,0 +1,152 @@
+"""The data directory: a readable manifest and plain NumPy arrays, with checksums."""
+
+import dataclasses
+import hashlib
+import os
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+import yaml
+
+from cobaya_hybrid import __version__
+from cobaya_hybrid.atomic import displaced, refuse_existing, whole
+from cobaya_hybrid.dataset import Dataset
+from cobaya_hybrid.errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.yaml"
+_UNITS = {"length": "Mpc/h", "wavenumber": "h/Mpc", "power": "(Mpc/h)^3", "angle": "degree"}
+# Larger arrays are memory-mapped, so that the chains on one node share them.
+_MAPPED_BYTES = 2**20
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _manifest_digest(manifest: dict[str, Any]) -> str:
+    """Of all that the likelihoods read: every number, and every array through its checksum."""
+    described = {key: manifest[key] for key in ("geometry", "measurement", "checksums")}
+    return hashlib.sha256(yaml.safe_dump(described).encode()).hexdigest()
+
+
+def _save(array: Any, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    if isinstance(array, np.memmap) and array.filename:
+        try:
+            # Directories that share a geometry then share its disk space too.
+            return os.link(array.filename, path)
+        except OSError:
+            pass
+    np.save(path, np.ascontiguousarray(array), allow_pickle=False)
+
+
+def _encode(value: Any, keys: tuple[str, ...], folder: Path) -> Any:
+    """`value` as plain YAML, with each array saved in `folder` and replaced by its file name."""
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+        return {name: _encode(getattr(value, name), (*keys, name), folder) for name in names}
+    if isinstance(value, np.ndarray):
+        name = f"{keys[0]}/{'.'.join(keys[1:])}.npy"
+        _save(value, folder / name)
+        return name
+    if isinstance(value, tuple):
+        return [_encode(item, keys, folder) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decode(entry: Any, kind: Any, arrays: dict[str, Any]) -> Any:
+    if entry is None:
+        return None
+    if isinstance(kind, UnionType) or NoneType in get_args(kind):
+        (kind,) = (option for option in get_args(kind) if option is not NoneType)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return kind(**{name: _decode(entry[name], hint, arrays) for name, hint in hints.items()})
+    if get_origin(kind) is tuple:
+        return tuple(entry)
+    return arrays.get(entry, entry) if isinstance(entry, str) else entry
+
+
+def check_target(target: Path, force: bool) -> None:
+    """Refuse, before any work, to replace anything but an earlier data directory."""
+    refuse_existing(target, force)
+    if target.is_file():
+        raise InputError(f"{target} is a file, and the output is a directory")
+    if not target.is_dir():
+        return
+    for entry in target.iterdir():
+        is_ours = entry.name == MANIFEST or (
+            entry.name in ("geometry", "measurement", "counts")
+            and all(file.suffix == ".npy" for file in entry.iterdir())
+        )
+        if not is_ours:
+            raise InputError(
+                f"{target} holds {entry.name}, which is no part of a data directory and would be "
+                "lost; move it, or choose another output"
+            )
+
+
+def save(data: Dataset, target: Path, force: bool = False) -> None:
+    check_target(target, force)
+    with whole(target) as folder:
+        folder.mkdir()
+        manifest = {"format_version": FORMAT_VERSION, "written_by": __version__, "units": _UNITS}
+        manifest |= _encode(data, (), folder)
+        files = sorted(folder.rglob("*.npy"))
+        manifest["checksums"] = {f.relative_to(folder).as_posix(): _file_digest(f) for f in files}
+        manifest["checksum"] = _manifest_digest(manifest)
+        text = yaml.safe_dump(manifest, sort_keys=False, allow_unicode=True)
+        (folder / MANIFEST).write_text(text, encoding="utf-8")
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest, checked against its own checksum."""
+    path = folder / MANIFEST
+    if not path.is_file():
+        earlier = displaced(folder.resolve())
+        hint = (
+            f"the earlier one is in {earlier}"
+            if earlier.is_dir()
+            else "run `cobaya-hybrid prepare`"
+        )
+        raise InputError(f"{path} is missing, so this is no data directory; {hint}")
+    try:
+        manifest = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: format version {manifest['format_version']} is newer than this release "
+                f"reads ({FORMAT_VERSION}); upgrade cobaya_hybrid"
+            )
+        if manifest["checksum"] == _manifest_digest(manifest):
+            return dict(manifest)
+    except (yaml.YAMLError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path} is truncated or altered; prepare the directory again")
+
+
+def _read_array(folder: Path, name: str, digest: str) -> Any:
+    path = folder / name
+    if ".." in Path(name).parts or Path(name).is_absolute() or not path.is_file():
+        raise InputError(f"{path} is missing from the data directory")
+    if _file_digest(path) != digest:
+        raise InputError(
+            f"{path} is truncated or altered: its checksum differs from the manifest's"
+        )
+    mapped = path.stat().st_size > _MAPPED_BYTES
+    return np.load(path, mmap_mode="r" if mapped else None, allow_pickle=False)
+
+
+def load(directory: str | os.PathLike[str]) -> Dataset:
+    """Open a data directory, after checking every file in it."""
+    folder = Path(directory).expanduser()
+    manifest = read_manifest(folder)
+    arrays = {name: _read_array(folder, name, sha) for name, sha in manifest["checksums"].items()}
+    try:
+        data: Dataset = _decode(manifest, Dataset, arrays)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / MANIFEST} is altered: {error}") from None
+    return data

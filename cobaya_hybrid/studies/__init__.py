@@ -1,0 +1,1 @@
+"""Questions asked of a survey as a whole: forecasts, and validation on mocks."""

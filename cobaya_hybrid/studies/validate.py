@@ -1,0 +1,144 @@
+"""`validate`: fit many mocks of a survey, and see whether the error bars are right."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import norm
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.dataset import Dataset, Measurement
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.fisher import fisher_errors
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.grid import PosteriorGrid, posterior_grid, scores
+from cobaya_hybrid.inference.options import KINDS, FitOptions, paper_options
+from cobaya_hybrid.tracer import Tracer
+
+METHODS = (*KINDS, "paper")
+PARAMETERS = ("fnl", "b1")
+# The likelihoods' default priors.
+_PRIORS = {"fnl": (-1000.0, 1000.0), "b1": (0.1, 10.0)}
+_GRID_POINTS, _GRID_SIGMAS = 45, 9.0
+_LEVELS = norm.cdf([-1, 0, 1]).tolist()
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One parameter under one likelihood, over the mocks. The estimate is the posterior median."""
+
+    method: str
+    parameter: str
+    mean: float
+    width: float  # the mean half-width of the central 68% interval
+    bias: float  # mean less truth, over `width`
+    bias_error: float
+    scatter: float  # of the estimates, over `width`
+    coverage: float  # the share of 68% intervals that hold the truth
+    peak_bias: float  # of the peak of the mocks' mean ln L, over `width`
+    averaged: tuple[float, ...]  # 16th, 50th and 84th percentile of that mean
+
+
+@dataclass(frozen=True)
+class Validation:
+    truth: dict[str, float]
+    mocks: int
+    summaries: list[Summary]
+    score_correlations: dict[str, dict[str, float]]  # by the option `overlap`, then by parameter
+
+    def __str__(self) -> str:
+        truth = ", ".join(f"{name} = {value:g}" for name, value in self.truth.items())
+        error = np.sqrt(0.683 * 0.317 / self.mocks)
+        lines = [
+            f"{self.mocks} mocks with {truth}; coverage should be 68.3 +- {100 * error:.1f}%",
+            "likelihood  parameter      mean     sigma     bias/sigma  peak bias  scatter  coverage",
+        ]
+        lines += [
+            f"{row.method:<11} {row.parameter:<9} {row.mean:9.3f} {row.width:9.3f}  "
+            f"{row.bias:+.2f} +- {row.bias_error:.2f}  {row.peak_bias:+9.2f}  {row.scatter:7.2f}  "
+            f"{row.coverage:8.1%}"
+            for row in self.summaries
+        ]
+        for overlap, values in self.score_correlations.items():
+            text = ", ".join(f"{name} {value:+.3f}" for name, value in values.items())
+            lines.append(
+                f"correlation of the halves' scores (overlap: {overlap}): {text} "
+                f"(+- {self.mocks**-0.5:.3f})"
+            )
+        return "\n".join(lines)
+
+
+def method_fit(data: Dataset, method: str) -> Fit:
+    """One of the three likelihoods with its defaults, or the paper's hybrid with as many modes."""
+    if method != "paper":
+        return Fit(data, method)
+    part = data.spherical
+    count = int(
+        np.count_nonzero(
+            part.projection.spectrum >= part.concentration * part.projection.spectrum[0]
+        )
+    )
+    return Fit(data, "hybrid", paper_options(part.k_hyb, count))
+
+
+def fit_mocks(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -> PosteriorGrid:
+    """On a grid that spans the default priors, or as much of them as the posteriors can reach."""
+    errors = fisher_errors(fit, truth, PARAMETERS)
+    axes = []
+    for name in PARAMETERS:
+        reach = truth[name] + _GRID_SIGMAS * errors[name] * np.array([-1, 1.3])
+        axes.append(np.linspace(*np.clip(reach, *_PRIORS[name]), _GRID_POINTS))
+    return posterior_grid(fit, mocks, axes[0], axes[1], truth.get("p_png", 1.0))
+
+
+def summarise(method: str, grid: PosteriorGrid, truth: dict[str, float]) -> list[Summary]:
+    quantiles, mean = grid.quantiles(_LEVELS), grid.averaged()
+    averaged, peaks = mean.quantiles(_LEVELS)[..., 0], mean.peak(truth["fnl"], truth["b1"])
+    rows = []
+    for axis, name in enumerate(PARAMETERS):
+        low, median, high = quantiles[axis]
+        width = float(np.mean(high - low) / 2)
+        scatter = float(median.std(ddof=1) / width)
+        rows.append(
+            Summary(
+                method,
+                name,
+                float(median.mean()),
+                width,
+                bias=float((median.mean() - truth[name]) / width),
+                bias_error=scatter / median.size**0.5,
+                scatter=scatter,
+                coverage=float(np.mean((low < truth[name]) & (truth[name] < high))),
+                peak_bias=float((peaks[axis] - truth[name]) / width),
+                averaged=tuple(averaged[axis].tolist()),
+            )
+        )
+    return rows
+
+
+def half_scores(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -> FloatArray:
+    """d ln L / d(parameter) at the truth, with axes (half, parameter, mock)."""
+    steps = {"fnl": 0.5, "b1": 1e-3}
+    tracers = [
+        Tracer.universal(**truth | {name: truth[name] + sign * steps[name]})
+        for name in PARAMETERS
+        for sign in (1, -1)
+    ]
+    loglike = scores(fit, mocks, tracers)
+    return (loglike[:, ::2] - loglike[:, 1::2]) / (2 * np.array([*steps.values()]))[:, None]
+
+
+def validate(
+    data: Dataset, mocks: Sequence[Measurement], truth: dict[str, float], methods: Sequence[str]
+) -> Validation:
+    if len(mocks) < 3:
+        raise InputError(f"a validation needs at least 3 mocks, and there are {len(mocks)}")
+    summaries = []
+    for method in methods:
+        summaries += summarise(method, fit_mocks(method_fit(data, method), mocks, truth), truth)
+    correlations = {}
+    for overlap in ("ignore", "condition") if "hybrid" in methods else ():
+        halves = half_scores(Fit(data, "hybrid", FitOptions(overlap=overlap)), mocks, truth)
+        values = [float(np.corrcoef(halves[:, i])[0, 1]) for i in range(len(PARAMETERS))]
+        correlations[overlap] = dict(zip(PARAMETERS, values, strict=True))
+    return Validation(truth, len(mocks), summaries, correlations)

@@ -1,0 +1,188 @@
+"""From a validated survey file to its selection function and fiducial theory."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cosmology import (
+    MAX_REDSHIFT,
+    Distances,
+    Epochs,
+    LinearTheory,
+    fiducial_distances,
+    from_camb,
+)
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.survey import census as counting
+from cobaya_hybrid.survey.catalogue import Volume
+from cobaya_hybrid.survey.census import Census, take_census
+from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.survey.footprint import orthonormal_templates, stated_mask
+from cobaya_hybrid.survey.mask import FINE_NSIDE, Mask, PixelMask, product
+from cobaya_hybrid.survey.profiles import read_population, read_profile
+from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.survey.sections import DensityTable, WeightTable
+from cobaya_hybrid.survey.selection import Footprint, Selection
+from cobaya_hybrid.tracer import Population
+
+logger = logging.getLogger(__name__)
+
+_SPLINE_PIECES = {"randoms": 32, "fit": 12}
+# Randoms count as inseparable above both this rms fraction and this significance.
+_INSEPARABLE = 0.01, 5.0
+# Smaller variations of the noise across the sky are ignored.
+_UNIFORM_NOISE = 0.01
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that the survey file implies about where and how its galaxies were observed."""
+
+    volume: Volume
+    selection: Selection
+    theory: LinearTheory
+    population: Population
+    galaxies: Census | None
+
+
+def survey_volume(survey: Survey) -> Volume:
+    distances = fiducial_distances(survey.fiducial)
+    low, high = survey.r_range or distances.to_distance(survey.z_range)
+    if high > distances.to_distance(MAX_REDSHIFT / 1.5):
+        raise InputError(f"r_range: {high:g} Mpc/h is beyond redshift {MAX_REDSHIFT / 1.5:.0f}")
+    mask = stated_mask(survey.mask, survey.frame)
+    return Volume(survey.frame, distances, (float(low), float(high)), mask)
+
+
+def _density(
+    survey: Survey, volume: Volume, mask: Mask, galaxies: Census | None, randoms: Census | None
+) -> FloatArray:
+    """Rows of distance and nbar."""
+    if isinstance(survey.nbar, DensityTable):
+        return read_profile(survey.nbar, volume.distances, volume.limits)
+    if not isinstance(survey.nbar, str):
+        return np.array([volume.limits, [survey.nbar] * 2])
+    source = randoms if survey.nbar == "randoms" else galaxies
+    if source is None or galaxies is None:
+        raise InputError(f"nbar: `{survey.nbar}` needs the galaxies; give a number or a table here")
+    nbar = counting.smooth_density(source, mask.integral, _SPLINE_PIECES[survey.nbar])
+    return np.array([source.edges, nbar * galaxies.totals[1] / source.totals[1]])
+
+
+def _with_table(radial: RadialSelection, field: str, table: FloatArray) -> RadialSelection:
+    """`radial` with one of its functions replaced by a table of distance and value."""
+    s, margin = table[0], 1e-6 * radial.r_max
+    apart = np.abs(np.subtract.outer(s, radial.knots)).min(axis=1) > margin
+    knots = np.union1d(radial.knots, s[apart & (s > radial.r_min) & (s < radial.r_max)])
+    names = ("nbar", "extra_weight", "noise_ratio")
+    columns = {name: np.interp(knots, radial.knots, getattr(radial, name)) for name in names}
+    columns[field] = np.interp(knots, *table)
+    return RadialSelection(knots, fkp_power=radial.fkp_power, **columns)
+
+
+def _epochs(survey: Survey, radial: RadialSelection, distances: Distances) -> Epochs:
+    if survey.snapshot_z is not None:
+        z = survey.snapshot_z
+        return Epochs.spanning(z, z, z, distances, snapshot=True)
+    s, volume = radial.shells()
+    mean = np.average(distances.to_redshift(s), weights=volume * radial.window(s) ** 2)
+    low, high = np.maximum(distances.to_redshift([radial.r_min, radial.r_max]), 0)
+    return Epochs.spanning(low, survey.effective_z or round(float(mean), 6), high, distances)
+
+
+def _fnl_weights(
+    survey: Survey, radial: RadialSelection, theory: LinearTheory, population: Population
+) -> FloatArray:
+    """Square root of the monopole's response to f_NL: sqrt(|b - p| D (b + f / 3)).
+
+    These are the redshift weights of Mueller et al. 2019, shared equally within a pair.
+    """
+    s = np.linspace(radial.r_min, radial.r_max, 65)
+    line = theory.along(s)
+    bias = (survey.fiducial_bias or 0) * population.relative_bias(theory, line)
+    monopole = population.kaiser(theory, s, survey.fiducial_bias or 0).T @ [1, 1 / 3]
+    weight = np.sqrt(np.abs(bias - survey.fiducial_p_png) * monopole)
+    if not weight.any():
+        raise InputError(
+            "radial_weight: fiducial_bias equals fiducial_p_png, so f_NL has no effect"
+        )
+    return np.array([s, weight / weight.mean()])
+
+
+def _with_weight_noise(selection: Selection, galaxies: Census, randoms: Census | None) -> Selection:
+    """Add the shot noise that comes from uneven weights and from the randoms."""
+    footprint, radial = selection.footprint, selection.radial
+    s = np.linspace(radial.r_min, radial.r_max, 17)
+    sky, along = counting.weight_noise(galaxies, s)
+    if randoms is not None:
+        alpha = galaxies.totals[1] / randoms.totals[1]
+        random_sky, random_along = counting.weight_noise(randoms, s)
+        sky, along = sky + alpha * random_sky, along + alpha * random_along
+    if np.ptp(along) > 1e-9:
+        radial = _with_table(radial, "noise_ratio", np.array([s, along]))
+    else:
+        radial = replace(radial, noise_ratio=np.full_like(radial.knots, along[0]))
+    if np.ptp(sky) > 1e-9:
+        mean = product(footprint.mask, PixelMask(sky)).integral / footprint.mask.integral
+        variance = product(footprint.mask, PixelMask((sky / mean - 1) ** 2)).integral
+        if variance > _UNIFORM_NOISE**2 * footprint.mask.integral:
+            footprint = replace(footprint, noise_ratio=PixelMask(sky / mean))
+    return replace(selection, footprint=footprint, radial=radial)
+
+
+def _count_randoms(survey: Survey, volume: Volume, team: Team) -> Census | None:
+    if survey.randoms is None:
+        return None
+    nside = FINE_NSIDE if volume.mask is None else counting.MAP_NSIDE
+    randoms = take_census(survey.randoms, volume, team, "randoms", nside)
+    rms, significance = counting.inseparability(randoms)
+    if rms > _INSEPARABLE[0] and significance > _INSEPARABLE[1]:
+        logger.warning(
+            f"the randoms are not separable into mask times n(z): they depart from it by {rms:.1%} "
+            f"rms ({significance:.0f} sigma). The mean is still subtracted exactly, but the model "
+            "is approximate; consider one sample for each region"
+        )
+    return randoms
+
+
+def build_setup(survey: Survey, volume: Volume, team: Team, with_galaxies: bool = True) -> Setup:
+    """Read the tables and maps, count the catalogues, and run CAMB at the fiducial cosmology."""
+    population = read_population(
+        survey.bias_evolution, survey.redshift_space, volume.distances, volume.limits
+    )
+    galaxies = None
+    if with_galaxies and survey.galaxies:
+        galaxies = take_census(survey.galaxies, volume, team, "galaxies")
+    randoms = None
+    if galaxies is not None or volume.mask is None:
+        randoms = _count_randoms(survey, volume, team)
+    mask, jitter = volume.mask, None
+    if mask is None:
+        assert randoms is not None
+        mask, jitter = counting.counted_mask(randoms)
+    templates = orthonormal_templates(survey.systematics, mask, survey.frame)
+
+    ones = np.ones(2)
+    radial = RadialSelection(np.array(volume.limits), ones, ones, ones, survey.fkp_power)
+    radial = _with_table(radial, "nbar", _density(survey, volume, mask, galaxies, randoms))
+    if isinstance(survey.radial_weight, WeightTable):
+        weights = read_profile(survey.radial_weight, volume.distances, volume.limits)
+        radial = _with_table(radial, "extra_weight", weights)
+    if not radial.window(radial.knots).any():
+        raise InputError("nbar: the weighted density is zero over the whole radial range")
+    theory = from_camb(survey.fiducial, _epochs(survey, radial, volume.distances))
+    if survey.radial_weight == "fnl":
+        radial = _with_table(
+            radial, "extra_weight", _fnl_weights(survey, radial, theory, population)
+        )
+        theory = from_camb(survey.fiducial, _epochs(survey, radial, volume.distances))
+
+    selection = Selection(
+        Footprint(mask, None, jitter, templates), radial, survey.integral_constraint
+    )
+    if galaxies is not None:
+        selection = _with_weight_noise(selection, galaxies, randoms)
+    return Setup(volume, selection, theory, population, galaxies)

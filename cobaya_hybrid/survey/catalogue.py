@@ -1,0 +1,71 @@
+"""Streams of objects in the survey's frame and fiducial distances, cut to the survey."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import healpy as hp
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cosmology import MAX_REDSHIFT, SPEED_OF_LIGHT, Distances
+from cobaya_hybrid.files.catalogue import Rows, count_rows, read_rows
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.survey.mask import Mask, rotation
+from cobaya_hybrid.survey.sections import Catalogue, source_name
+from cobaya_hybrid.survey.selection import Objects
+
+CHUNK_ROWS = 2_000_000
+
+
+def solar_velocity(frame: str) -> FloatArray:
+    """The Sun's velocity against the CMB, over c."""
+    galactic = 369.82 / SPEED_OF_LIGHT * hp.ang2vec(264.021, 48.253, lonlat=True)
+    return np.asarray(rotation("galactic", frame) @ galactic)
+
+
+@dataclass(frozen=True)
+class Volume:
+    """Where objects are kept, and in which coordinates."""
+
+    frame: str
+    distances: Distances
+    limits: tuple[float, float]
+    mask: Mask | None  # None while it is not yet known
+
+
+def _distances(rows: Rows, catalogue: Catalogue, distances: Distances) -> FloatArray:
+    if not catalogue.has_redshifts:
+        return rows.radius
+    z = rows.radius
+    if catalogue.rest_frame == "heliocentric":
+        z = (1 + z) / (1 - solar_velocity(catalogue.frame) @ rows.direction) - 1
+    return np.asarray(distances.to_distance(np.clip(z, -0.01, MAX_REDSHIFT)))
+
+
+def read_objects(
+    catalogue: Catalogue, volume: Volume, team: Team, label: str
+) -> Iterator[tuple[Objects, FloatArray]]:
+    """This rank's chunks, each with its rows lost to `select`, the radial cut and the mask."""
+    for source in catalogue.file:
+        chunks = read_rows(
+            source,
+            catalogue.columns,
+            catalogue.select,
+            chunk_rows=CHUNK_ROWS,
+            part=(team.rank, team.size),
+        )
+        size = count_rows(source)
+        total = size and -(-size // (CHUNK_ROWS * team.size))
+        for rows in team.track(chunks, f"{label} {source_name(source)}", total):
+            distance, direction = _distances(rows, catalogue, volume.distances), rows.direction
+            if catalogue.frame != volume.frame:
+                direction = rotation(catalogue.frame, volume.frame) @ direction
+            keep = (distance >= volume.limits[0]) & (distance <= volume.limits[1])
+            in_range = np.count_nonzero(keep)
+            if volume.mask is not None and not volume.mask.is_full:
+                keep &= volume.mask(direction) > 0
+            kept = np.count_nonzero(keep)
+            objects = Objects(direction, distance, rows.weight)
+            if kept < keep.size:
+                objects = Objects(direction.compress(keep, 1), distance[keep], rows.weight[keep])
+            yield objects, np.array([rows.deselected, keep.size - in_range, in_range - kept])

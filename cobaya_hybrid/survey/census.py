@@ -1,0 +1,150 @@
+"""A first pass over a catalogue: what it holds, and the selection function that it implies."""
+
+import logging
+from dataclasses import dataclass
+
+import healpy as hp
+import numpy as np
+from scipy.interpolate import BSpline
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.survey.catalogue import Volume, read_objects
+from cobaya_hybrid.survey.mask import FINE_NSIDE, PixelMask, resample
+from cobaya_hybrid.survey.sections import Catalogue, source_name
+
+logger = logging.getLogger(__name__)
+
+MAP_NSIDE = 64
+_RADIAL_BINS = 256
+_SEPARABILITY_NSIDE, _SEPARABILITY_SLICES = 4, 8
+# A mask counted from randoms is as fine as leaves this many in a typical pixel.
+_RANDOMS_PER_PIXEL = 8
+
+
+@dataclass(frozen=True)
+class Census:
+    """Sums of 1, w and w^2 (the first axis) over the objects inside the survey."""
+
+    sky: FloatArray  # by RING pixel
+    radial: FloatArray  # by bin of distance
+    joint: FloatArray  # by coarse pixel and slice of distance
+    edges: FloatArray
+    dropped: FloatArray  # rows lost to `select`, the radial cut and the mask
+
+    @property
+    def totals(self) -> FloatArray:
+        return self.radial.sum(axis=1)
+
+
+def take_census(
+    catalogue: Catalogue, volume: Volume, team: Team, label: str, nside: int = MAP_NSIDE
+) -> Census:
+    edges = np.linspace(*volume.limits, _RADIAL_BINS + 1)
+    sky, radial, dropped = np.zeros((3, 12 * nside**2)), np.zeros((3, _RADIAL_BINS)), np.zeros(3)
+    joint = np.zeros((3, 12 * _SEPARABILITY_NSIDE**2 * _SEPARABILITY_SLICES))
+    for objects, lost in read_objects(catalogue, volume, team, "counting"):
+        dropped += lost
+        pixel = hp.vec2pix(nside, *objects.direction, nest=True)
+        shell = ((objects.distance - edges[0]) / (edges[1] - edges[0])).astype(int)
+        shell = np.minimum(shell, _RADIAL_BINS - 1)
+        cell = pixel // (nside // _SEPARABILITY_NSIDE) ** 2 * _SEPARABILITY_SLICES
+        cell += shell // (_RADIAL_BINS // _SEPARABILITY_SLICES)
+        for power, weight in enumerate((None, objects.weight, objects.weight**2)):
+            for sums, index in ((sky, pixel), (radial, shell), (joint, cell)):
+                sums[power] += np.bincount(index, weight, sums.shape[1])
+    for sums in (sky, radial, joint, dropped):
+        team.sum(sums)
+    joint = joint.reshape(3, -1, _SEPARABILITY_SLICES)
+    census = Census(np.array(hp.reorder(sky, n2r=True)), radial, joint, edges, dropped)
+    _check(census, label, ", ".join(map(source_name, catalogue.file)), volume)
+    return census
+
+
+def _check(census: Census, label: str, name: str, volume: Volume) -> None:
+    kept, weight, _ = census.totals
+    deselected, out_of_range, masked = census.dropped.astype(int)
+    logger.info(
+        f"{label}: kept {int(kept):,}; dropped {out_of_range:,} outside the radial range, "
+        f"{masked:,} outside the mask and {deselected:,} by `select`"
+    )
+    if masked > kept:
+        raise InputError(
+            f"{name}: {masked:,} of {int(kept + masked):,} objects lie outside the mask; check its "
+            f"frame (the catalogue's is {volume.frame}) and its ordering (RING or NESTED), or cut "
+            "the catalogue with `select` if this is meant"
+        )
+    if weight <= 0:
+        raise InputError(
+            f"{name}: no object of positive weight is left between {volume.limits[0]:.6g} and "
+            f"{volume.limits[1]:.6g} Mpc/h; check the radial range, the column's units and `select`"
+        )
+
+
+def counted_mask(census: Census) -> tuple[PixelMask, PixelMask]:
+    """The mask that randoms trace, typically 1, and a draw of its noise."""
+    nside = FINE_NSIDE
+    while True:
+        count, weight, square = (
+            resample(row, nside) * (FINE_NSIDE / nside) ** 2 for row in census.sky
+        )
+        if count @ count / count.sum() - 1 >= _RANDOMS_PER_PIXEL or nside <= 8:
+            break
+        nside //= 2
+    logger.info(f"mask: counted from the randoms at nside {nside}")
+    typical = (weight @ weight - square.sum()) / weight.sum()
+    if typical <= 0:
+        raise InputError("mask: there are too few randoms to count a mask from")
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], weight.size)
+    return PixelMask(weight / typical), PixelMask(signs * np.sqrt(square) / typical)
+
+
+def smooth_density(census: Census, area: float, pieces: int) -> FloatArray:
+    """nbar on `census.edges`: a Poisson fit of a cubic spline in its logarithm."""
+    edges, counts = census.edges, census.radial[1] * census.totals[1] / census.totals[2]
+    volumes = area * np.diff(edges**3) / 3
+    step = (edges[-1] - edges[0]) / pieces
+    spline = BSpline(edges[0] + step * np.arange(-3, pieces + 4), np.eye(pieces + 3), 3)
+    design = spline((edges[1:] + edges[:-1]) / 2)
+    # A weak penalty on curvature keeps the fit finite where there are no objects.
+    curvature = np.diff(np.eye(pieces + 3), 2, axis=0)
+    expected = counts + 0.5
+    for _ in range(40):
+        target = np.log(expected / volumes) + counts / expected - 1
+        normal = (design.T * expected) @ design + curvature.T @ curvature
+        coefficients = np.linalg.solve(normal, design.T @ (expected * target))
+        expected = volumes * np.exp(np.maximum(design @ coefficients, -200))
+    return np.asarray(np.exp(spline(edges) @ coefficients) * census.totals[2] / census.totals[1])
+
+
+def _noise_ratio(sums: FloatArray, typical: float) -> FloatArray:
+    """sum w^2 / sum w in each cell, drawn to its `typical` value where there are few objects."""
+    prior = 20 * sums[1].sum() / sums[0].sum()
+    return np.asarray((sums[2] + prior * typical) / (sums[1] + prior))
+
+
+def weight_noise(census: Census, s: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Shot noise over that of unit weights: as a coarse map, and at the distances `s`."""
+    typical = census.totals[2] / census.totals[1]
+    nside = 16
+    area = census.sky.shape[1] / (12 * nside**2)
+    sky = np.array([resample(row, nside) * area for row in census.sky])
+    slices = census.radial.reshape(3, 16, -1).sum(axis=2)
+    middles = census.edges[:-1].reshape(16, -1).mean(axis=1)
+    return _noise_ratio(sky, typical), np.interp(s, middles, _noise_ratio(slices, typical))
+
+
+def inseparability(census: Census) -> tuple[float, float]:
+    """How far the density is from mask times n(z): its rms fraction, and the significance."""
+    counts = census.joint[1] * census.totals[1] / census.totals[2]
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    used = expected > 5
+    freedom = used.sum() - used.any(axis=0).sum() - used.any(axis=1).sum() + 1
+    if freedom < 1:
+        return 0.0, 0.0
+    # The sum of squared weights is each cell's variance, whatever the weights' pattern.
+    ratio = _noise_ratio(census.joint.sum(axis=2), census.totals[2] / census.totals[1])
+    variance = expected * ratio[:, None] * census.totals[1] / census.totals[2]
+    excess = np.sum((counts - expected)[used] ** 2 / variance[used]) - freedom
+    return float(np.sqrt(max(excess, 0) / counts.sum())), float(excess / np.sqrt(2 * freedom))

@@ -1,0 +1,221 @@
+"""The survey file: its keys, their defaults, and the rules between them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cosmology import MAX_REDSHIFT
+from cobaya_hybrid.files.yaml_file import read_yaml
+from cobaya_hybrid.schema import Folded, Listed, NonNegative, Positive, Settings, folded
+from cobaya_hybrid.survey.sections import (
+    BiasTable,
+    Catalogue,
+    CovarianceSource,
+    DensityTable,
+    Multipoles,
+    SkyBox,
+    SkyMapFile,
+    WeightTable,
+    WindowFiles,
+)
+
+MAX_BINS = 400
+DEFAULT_BIAS = 2.0
+_CAMB_SPELLING = {name.lower(): name for name in ("H0", "As", "logA", "YHe", "TCMB", "Alens")}
+_CATALOGUE_KEYS = ("galaxies", "randoms", "mask", "nbar", "r_range", "z_range", "k_hyb")
+
+
+def _keyword_or_section(value: Any) -> str:
+    if isinstance(value, Mapping | Settings):
+        return "<section>"
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return "<keyword>"
+    return "<number>"
+
+
+def _mask_form(value: Any) -> str:
+    if folded(value) in ("full", "randoms"):
+        return "<keyword>"
+    is_box = isinstance(value, Mapping) and "file" not in map(folded, value)
+    return "<box>" if is_box or isinstance(value, SkyBox) else "<section>"
+
+
+def _forms(expected: str) -> Discriminator:
+    message = f"expected {expected}, or `file` and `columns`"
+    return Discriminator(
+        _keyword_or_section, custom_error_type="form", custom_error_message=message
+    )
+
+
+MaskSpec = Annotated[
+    Annotated[Literal["full", "randoms"], Folded, Tag("<keyword>")]
+    | Annotated[SkyBox, Tag("<box>")]
+    | Annotated[SkyMapFile, Tag("<section>")],
+    Discriminator(_mask_form),
+]
+DensitySpec = Annotated[
+    Annotated[Positive, Tag("<number>")]
+    | Annotated[Literal["randoms", "fit"], Folded, Tag("<keyword>")]
+    | Annotated[DensityTable, Tag("<section>")],
+    _forms("a number"),
+]
+WeightSpec = Annotated[
+    Annotated[Literal["fnl"], Folded, Tag("<keyword>")] | Annotated[WeightTable, Tag("<section>")],
+    _forms("fnl"),
+]
+EvolutionSpec = Annotated[
+    Annotated[Literal["constant", "inverse_growth"], Folded, Tag("<keyword>")]
+    | Annotated[BiasTable, Tag("<section>")],
+    _forms("constant or inverse_growth"),
+]
+Redshift = Annotated[float, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
+Ells = Annotated[list[Literal[0, 2, 4]], Listed, Field(min_length=1)]
+
+
+class Survey(Settings):
+    """A validated survey file. The manual's page on it gives the meaning of each key."""
+
+    fiducial: dict[str, Any]
+    galaxies: Catalogue | None = None
+    randoms: Catalogue | None = None
+    mask: MaskSpec | None = None
+    r_range: tuple[NonNegative, Positive] | None = None
+    z_range: tuple[Redshift, Redshift] | None = None
+    nbar: DensitySpec | None = None
+    fkp_power: NonNegative = 0.0
+    radial_weight: WeightSpec | None = None
+    systematics: Annotated[list[SkyMapFile], Listed] = Field([])
+    snapshot_z: Redshift | None = None
+    redshift_space: bool = True
+    integral_constraint: Annotated[Literal["global", "radial", "none"], Folded] = "global"
+    bias_evolution: EvolutionSpec = "constant"
+    fiducial_bias: Positive | None = None
+    fiducial_p_png: float = 1.0
+    k_hyb: Positive | None = None
+    concentration: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    k_min: NonNegative = 0.0
+    k_max: Positive | None = None
+    dk: Positive = 0.01
+    ells: Ells | None = None
+    box_size: Positive | None = None
+    multipoles: Multipoles | None = None
+    covariance: CovarianceSource | None = None
+    window: WindowFiles | None = None
+    effective_z: Annotated[Redshift, Field(gt=0)] | None = None
+
+    @property
+    def has_selection(self) -> bool:
+        """Whether the file describes the survey's geometry, and not only a published spectrum."""
+        return self.multipoles is None or any(getattr(self, key) for key in _CATALOGUE_KEYS)
+
+    @property
+    def frame(self) -> str:
+        return "equatorial" if self.galaxies is None else self.galaxies.frame
+
+    @property
+    def edges(self) -> FloatArray:
+        """0, dk, 2 dk ... up to k_max."""
+        assert self.k_max is not None
+        return self.dk * np.arange(int(self.k_max / self.dk + 1e-6) + 1)
+
+    @property
+    def measured_ells(self) -> tuple[int, ...]:
+        return tuple(sorted(set(self.ells or ([0, 2, 4] if self.redshift_space else [0]))))
+
+    @field_validator("fiducial")
+    @classmethod
+    def _camb_parameters(cls, values: dict[str, Any]) -> dict[str, Any]:
+        for name, value in values.items():
+            if not isinstance(value, int | float | str) or value != value:
+                raise ValueError(f"{name}: expected a number (got {value!r:.40})")
+        plain = {
+            name: name.lower() if name.isupper() or name.istitle() else name for name in values
+        }
+        return {_CAMB_SPELLING.get(name.lower(), plain[name]): v for name, v in values.items()}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_constraint(cls, values: Any) -> Any:
+        """An n(z) fitted to the galaxies absorbs their radial modes, so those are not used."""
+        if isinstance(values, Mapping):
+            given = {folded(key): folded(value) for key, value in values.items()}
+            if given.get("nbar") == "fit" and "integral_constraint" not in given:
+                return {**values, "integral_constraint": "radial"}
+        return values
+
+    def _require(self, reason: str, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is None:
+                raise ValueError(f"{key}: this key is required{reason}")
+
+    @model_validator(mode="after")
+    def _consistent_spectra(self) -> Self:
+        if self.multipoles is not None:
+            self._require(" with published multipoles", "covariance", "window", "effective_z")
+            if self.covariance and not self.covariance.is_published:
+                raise ValueError("covariance: published multipoles need `file` or `spectra`")
+            if self.has_selection:
+                self._require(" to pair SFB modes with published multipoles", "galaxies", "k_hyb")
+        else:
+            self._require("", "k_max")
+            for key in ("window", "k_min"):
+                if getattr(self, key):
+                    raise ValueError(f"{key}: this key is for published `multipoles` only")
+            if not 1 <= self.k_max / self.dk + 1e-6 < MAX_BINS + 1:  # type: ignore[operator]
+                raise ValueError(f"dk: k_max / dk must give 1 to {MAX_BINS} bins")
+        if self.k_hyb and self.k_max and self.k_hyb > self.k_max:
+            raise ValueError(f"k_hyb: {self.k_hyb:g} is above k_max, {self.k_max:g}")
+        if self.covariance and self.covariance.catalogues:
+            self._require(", as its columns serve the covariance's catalogues", "galaxies")
+        return self
+
+    @model_validator(mode="after")
+    def _consistent_selection(self) -> Self:
+        if not self.has_selection:
+            return self
+        self._require("", "mask", "nbar")
+        if (self.r_range is None) == (self.z_range is None):
+            raise ValueError("give exactly one of r_range and z_range")
+        for key in ("r_range", "z_range"):
+            if (limits := getattr(self, key)) and limits[0] >= limits[1]:
+                raise ValueError(f"{key}: the lower end {limits[0]:g} is not below {limits[1]:g}")
+        if "randoms" in (self.mask, self.nbar):
+            self._require(" by `mask: randoms` and `nbar: randoms`", "randoms")
+        if isinstance(self.nbar, str):
+            self._require(f" by `nbar: {self.nbar}`", "galaxies")
+            if self.integral_constraint == "none":
+                raise ValueError(
+                    f"integral_constraint: `nbar: {self.nbar}` takes the mean density from the "
+                    "galaxies, so it must be global or radial"
+                )
+        if self.radial_weight == "fnl":
+            self._require(" by `radial_weight: fnl`", "fiducial_bias")
+        return self
+
+
+def read_survey(source: str | Path | Mapping[str, Any], **tables: Any) -> Survey:
+    """Validate a survey file, or a mapping with its keys.
+
+    Each of `tables` that is not None takes the place of `file` in the section of its name.
+    """
+    if isinstance(source, Mapping):
+        values, origin, folder = dict(source), "survey", Path()
+    else:
+        path = Path(source).expanduser()
+        values, origin, folder = read_yaml(path), str(path), path.parent
+    for name, table in tables.items():
+        if table is not None:
+            key = next((key for key in values if folded(key) == name), name)
+            section = {k: v for k, v in dict(values.get(key) or {}).items() if folded(k) != "file"}
+            is_path = isinstance(table, str | Path)
+            values[key] = {
+                **section,
+                "file": Path(table).expanduser().absolute() if is_path else table,
+            }
+    return Survey.checked(values, origin, folder)

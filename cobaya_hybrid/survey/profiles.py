@@ -1,0 +1,67 @@
+"""Functions of distance that a survey file gives as tables: n(z), weights and bias."""
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cosmology import MAX_REDSHIFT, Distances
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.tables import read_columns
+from cobaya_hybrid.survey.sections import BiasTable, RadialTable, source_name
+from cobaya_hybrid.tracer import Population
+
+_SQUARE_DEGREE = np.radians(1) ** 2
+# A table may fall short of the range by this fraction, which allows for rounded numbers.
+_SLACK = 1e-4
+
+
+def read_profile(
+    table: RadialTable, distances: Distances, limits: tuple[float, float]
+) -> FloatArray:
+    """Rows of ascending distance and value. Bins give their centres, and are flat to the ends."""
+    name = source_name(table.file)
+    columns = read_columns(table.file, table.columns)
+    for key, column in columns.items():
+        bad = np.flatnonzero(~np.isfinite(column) | ((column < 0) & (key != "weight")))
+        if bad.size:
+            raise InputError(
+                f"{name}: {key} is missing or negative in {bad.size} rows, first in row {bad[0] + 1}"
+            )
+    axis = "redshift" if {"redshift", "redshift_min"} & set(columns) else "distance"
+    ends = np.array([columns.get(key, columns.get(axis)) for key in (f"{axis}_min", f"{axis}_max")])
+    if axis == "redshift" and ends.max() > MAX_REDSHIFT:
+        raise InputError(f"{name}: a redshift of {ends.max():g}; is this column a distance?")
+    points = np.vstack([ends.min(axis=0), ends.mean(axis=0), ends.max(axis=0)])
+    order = np.argsort(points[1])
+    low, s, high = (distances.to_distance(points) if axis == "redshift" else points)[:, order]
+    (key,) = (key for key in columns if not key.startswith(axis))
+    values = columns[key][order]
+    if np.any(np.diff(s) == 0):
+        raise InputError(f"{name}: the same {axis} appears in more than one row")
+    if key == "per_square_degree":
+        if np.any(high == low):
+            raise InputError(f"{name}: counts per square degree need {axis}_min and {axis}_max")
+        values = values / (_SQUARE_DEGREE * (high**3 - low**3) / 3)
+    if axis in columns and s.size > 2:
+        # Single values may be the centres of bins, which reach half a step further.
+        low, high = s - (s[1] - s[0]) / 2, s + (s[-1] - s[-2]) / 2
+    if low[0] > limits[0] + _SLACK * limits[1] or high[-1] < limits[1] * (1 - _SLACK):
+        spans = [(max(points[0].min(), 0), points[2].max()), limits]
+        if axis == "redshift":
+            spans[1] = tuple(distances.to_redshift(limits))
+        covered, needed = (f"{a:.5g} to {b:.5g}" for a, b in spans)
+        raise InputError(f"{name}: the table covers {axis} {covered}, but the survey {needed}")
+    return np.array([s, values])
+
+
+def read_population(
+    evolution: str | BiasTable,
+    redshift_space: bool,
+    distances: Distances,
+    limits: tuple[float, float],
+) -> Population:
+    if isinstance(evolution, str):
+        return Population(redshift_space, evolution)
+    s, bias = read_profile(evolution, distances, limits)
+    if not bias.all():
+        raise InputError(f"{source_name(evolution.file)}: the bias must be positive")
+    return Population(redshift_space, "table", np.array([distances.to_redshift(s), bias]))

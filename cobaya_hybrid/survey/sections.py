@@ -1,0 +1,197 @@
+"""The nested sections of a survey file: those that name files and their columns."""
+
+import glob
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from cobaya_hybrid.schema import Folded, Listed, NonNegative, Settings, known_keys
+
+
+def _resolved(source: Any, info: ValidationInfo) -> Any:
+    """A path relative to the survey file. A table in memory passes unchanged."""
+    if source is None or isinstance(source, int | float):
+        raise ValueError(f"expected a file name (got {source!r})")
+    if not isinstance(source, str | Path):
+        return source
+    return Path(info.context or ".") / Path(str(source).strip().replace("\\", "/")).expanduser()
+
+
+def _expanded(sources: list[Any]) -> list[Any]:
+    """Replace each pattern, such as random?.fits, by its matches."""
+    result = []
+    for source in sources:
+        is_pattern = isinstance(source, Path) and not source.exists()
+        matches = sorted(glob.glob(str(source))) if is_pattern else []  # noqa: PTH207
+        result += [Path(match) for match in matches] or [source]
+    return result
+
+
+def source_name(source: Any) -> str:
+    """A data directory records the names of its inputs, and not where they were."""
+    return source.name if isinstance(source, Path) else "a table in memory"
+
+
+Source = Annotated[Any, BeforeValidator(_resolved), PlainSerializer(source_name)]
+Sources = Annotated[list[Source], Listed, AfterValidator(_expanded), Field(min_length=1)]
+Column = StrictInt | str
+Frame = Annotated[Literal["equatorial", "galactic", "ecliptic"], Folded]
+
+
+class Columned(Settings):
+    """A section whose `columns` take one entry from each of `choices`, and any of `optional`."""
+
+    choices: ClassVar[list[list[str]]] = []
+    optional: ClassVar[list[str]] = []
+
+    @field_validator("columns", mode="before", check_fields=False)
+    @classmethod
+    def _known_columns(cls, columns: Any) -> Any:
+        if not isinstance(columns, Mapping):
+            return columns
+        names = [name for choice in cls.choices for option in choice for name in option.split()]
+        columns = known_keys(columns, list(dict.fromkeys(names + cls.optional)))
+        for choice in cls.choices:
+            given = {name for option in choice for name in option.split()} & set(columns)
+            if given not in [set(option.split()) for option in choice]:
+                options = " | ".join(option.replace(" ", ", ") for option in choice)
+                raise ValueError(f"give exactly one of: {options} (got: {', '.join(columns)})")
+        for name, column in columns.items():
+            if isinstance(column, bool | float) or column is None:
+                raise ValueError(f"{name}: a column is a name or a zero-based index (got {column})")
+        return columns
+
+
+class Catalogue(Columned):
+    choices = [  # noqa: RUF012
+        [f"{angles} {r}" for angles in ("ra dec", "l b") for r in ("redshift", "cz", "distance")]
+        + ["x y z"]
+    ]
+    optional = ["weight"]  # noqa: RUF012
+
+    file: Sources
+    columns: dict[str, Column | list[Column]]
+    select: str | None = None
+    rest_frame: Annotated[Literal["cmb", "heliocentric"], Folded] = "cmb"
+
+    @property
+    def frame(self) -> str:
+        return "galactic" if "l" in self.columns else "equatorial"
+
+    @property
+    def has_redshifts(self) -> bool:
+        return "redshift" in self.columns or "cz" in self.columns
+
+    @model_validator(mode="after")
+    def _heliocentric_redshifts(self) -> Self:
+        if self.rest_frame == "heliocentric" and not self.has_redshifts:
+            raise ValueError("rest_frame: heliocentric needs a redshift or cz column")
+        return self
+
+
+_RADIUS = ["distance", "redshift", "distance_min distance_max", "redshift_min redshift_max"]
+
+
+class RadialTable(Columned):
+    file: Source
+    columns: dict[str, Column]
+
+
+class DensityTable(RadialTable):
+    choices = [_RADIUS, ["nbar", "per_square_degree"]]  # noqa: RUF012
+
+
+class WeightTable(RadialTable):
+    choices = [_RADIUS, ["weight"]]  # noqa: RUF012
+
+
+class BiasTable(RadialTable):
+    choices = [_RADIUS, ["bias"]]  # noqa: RUF012
+
+
+class SkyMapFile(Settings):
+    file: Source
+    column: Column = 0
+    ordering: Annotated[Literal["ring", "nested"], Folded] | None = None
+    frame: Frame | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | Path) else value
+
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+
+
+class SkyBox(Settings):
+    ra: tuple[float, float] = (0, 360)
+    dec: tuple[Latitude, Latitude] = (-90, 90)
+    min_galactic_latitude: Annotated[float, Field(ge=0, lt=90)] = 0
+    min_ecliptic_latitude: Annotated[float, Field(ge=0, lt=90)] = 0
+
+    @model_validator(mode="after")
+    def _has_area(self) -> Self:
+        if self.dec[0] >= self.dec[1] or self.ra[0] == self.ra[1]:
+            raise ValueError(f"the box ra {list(self.ra)}, dec {list(self.dec)} has no area")
+        return self
+
+
+class Multipoles(Columned):
+    optional = ["k", "k_min", "k_max", "P", "P0", "P2", "P4"]  # noqa: RUF012
+
+    file: Source
+    columns: dict[str, Column] | None = None
+    stacked: list[int] | None = None
+    shot_noise: Annotated[NonNegative | Literal["subtracted"] | None, Folded] = None
+
+
+class WindowFiles(Columned):
+    optional = ["s", "Q0", "Q2", "Q4", "Q6", "Q8"]  # noqa: RUF012
+
+    file: Source = None
+    columns: dict[str, Column] | None = None
+    matrix: Source = None
+    k: Source = None
+    ells: Annotated[list[Literal[0, 2, 4]], Listed] = Field([0, 2, 4])
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.file is None) == (self.matrix is None) or (self.matrix is None) != (
+            self.k is None
+        ):
+            raise ValueError("give either `file`, a table of Q_l(s), or both `matrix` and `k`")
+        return self
+
+
+class CovarianceSource(Settings):
+    file: Source = None
+    spectra: Sources | None = None
+    catalogues: Sources | None = None
+    simulate: Annotated[Literal["randoms", "gaussian", "lognormal"], Folded] | None = None
+    mocks: Annotated[int, Field(ge=3)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    @property
+    def is_published(self) -> bool:
+        return self.file is not None or self.spectra is not None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        forms = (self.file, self.spectra, self.catalogues, self.simulate)
+        if sum(form is not None for form in forms) != 1:
+            raise ValueError("give exactly one of `file`, `spectra`, `catalogues` and `simulate`")
+        if self.simulate and self.mocks is None:
+            raise ValueError("`simulate` needs `mocks`, the number of realisations")
+        return self
