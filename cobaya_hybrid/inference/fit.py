@@ -128,7 +128,7 @@ class Fit:
         return mean, part.scale(model, noise)
 
     def expect(self, tracer: Tracer) -> Observation:
-        """Asimov data: their ln L is the mean over surveys of `tracer` in the fiducial cosmology."""
+        """Asimov data: their ln L is the mean over surveys of `tracer`, in the fiducial theory."""
         noise, modes = self.geometry.fiducial_noise, _NOTHING
         if self.modes:
             modes = self.modes.expected_data(

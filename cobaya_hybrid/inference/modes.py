@@ -30,7 +30,7 @@ _LONGER_SERIES, _SERIES_TOLERANCE = 0.06 / 0.055, 0.01
 
 
 class ModeFit:
-    """Data are columns of whitened modes; their covariance is signal plus `noise` times identity."""
+    """Data are columns of whitened modes; their covariance is the signal plus `noise` times 1."""
 
     def __init__(
         self,

@@ -44,7 +44,7 @@ def _length(k: tuple[FloatArray, ...]) -> FloatArray:
 
 
 class FieldGrid:
-    """Cubic cells of side `cell`. Fields are returned only on those within `margin` of the survey."""
+    """Cubic cells of side `cell`. Fields are given on those within `margin` of the survey."""
 
     def __init__(self, selection: Selection, cell: float, margin: float) -> None:
         low, high = selection.bounds
@@ -104,13 +104,9 @@ class FieldGrid:
         """The field whose short and long waves are the noise times the two `factors`."""
         short, long = (part.noise * factor for part, factor in zip(waves, factors, strict=True))
         field = scipy.fft.irfftn(short.astype(np.complex64, copy=False), self.shape)
+        x, y, z = (np.asarray(k * self.cell, np.float32) for k in waves[1].k)
         field += finufft.nufft3d1(
-            *(np.asarray(k * self.cell, np.float32) for k in waves[1].k),
-            long.astype(np.complex64),
-            self.shape,
-            eps=2e-3,
-            upsampfac=1.25,
-            nthreads=1,
+            x, y, z, long.astype(np.complex64), self.shape, eps=2e-3, upsampfac=1.25, nthreads=1
         ).real
         return np.asarray(field.ravel()[self.cells])
 

@@ -68,15 +68,16 @@ class Measurer:
 
     def _equip(self, basis: Basis | None, team: Team) -> None:
         self.team, spectra = team, self.spectra
-        self.transform = basis and ModeTransform(basis, team.threads)
-        self.estimator = spectra and MultipoleEstimator(
-            Lattice(spectra.sampling.box, spectra.edges), spectra.ells, team.threads
-        )
+        self.transform = ModeTransform(basis, team.threads) if basis else None
+        self.estimator = None
+        if spectra:
+            lattice = Lattice(spectra.sampling.box, spectra.edges)
+            self.estimator = MultipoleEstimator(lattice, spectra.ells, team.threads)
 
     def serial(self) -> "Measurer":
         """A copy for which one thread of one rank measures a whole catalogue."""
         alone = copy(self)
-        alone._equip(self.transform and self.transform.basis, Team())
+        alone._equip(self.transform.basis if self.transform else None, Team())
         return alone
 
     @cached_property

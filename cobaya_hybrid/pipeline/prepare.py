@@ -180,9 +180,10 @@ def prepare_survey(
 
     measurer = measurement = None
     if setup.galaxies or for_mocks or (survey.covariance and not published):
-        basis = spherical and spherical.space.basis
+        basis = spherical.space.basis if spherical else None
         measurer = Measurer(selection, basis, spectra, team, _randoms(survey, setup, team))
-        measurement = setup.galaxies and _measure_galaxies(survey, setup, measurer, team)
+        if setup.galaxies:
+            measurement = _measure_galaxies(survey, setup, measurer, team)
     if published and measurement:
         measurement = replace(measurement, multipoles=published[1], shot_noise=published[2])
 
@@ -233,7 +234,7 @@ def _with_geometry(survey: Survey, earlier: Dataset, team: Team) -> Dataset:
             raise InputError("nbar: it differs from the one that the geometry was prepared with")
     setup = replace(setup, selection=replace(setup.selection, radial=geometry.sky.radial))
     spectra = Spectra(survey.edges, geometry.cartesian.ells, sampling)
-    basis = geometry.spherical and geometry.spherical.space.basis
+    basis = geometry.spherical.space.basis if geometry.spherical else None
     measurer = Measurer(setup.selection, basis, spectra, team, _randoms(survey, setup, team))
     measurement = _measure_galaxies(survey, setup, measurer, team)
     return Dataset(ours, (), geometry, measurement, _counts(setup))

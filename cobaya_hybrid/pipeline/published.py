@@ -38,10 +38,10 @@ class Layout:
                 if size == len(ells) * bins.size:
                     blocks = np.array([ells.index(ell) for ell in self.ells]) * bins.size
                     return np.add.outer(blocks, np.searchsorted(bins, self.used)).ravel()
+        poles = len(self.file_ells)
         raise InputError(
-            f"{name}: it has {size} rows, but the multipoles have {len(self.file_ells) * self.k.size}"
-            f" ({len(self.file_ells)} x {self.k.size} bins), of which "
-            f"{len(self.ells) * self.used.size} are used"
+            f"{name}: it has {size} rows, but the multipoles have {poles * self.k.size} "
+            f"({poles} x {self.k.size} bins), of which {len(self.ells) * self.used.size} are used"
         )
 
 

@@ -41,7 +41,7 @@ def _smooth_step(t: FloatArray) -> FloatArray:
 
 
 class RadialKernels:
-    """H^L for the `degrees` L. With `k_trunc`, the paper's discrete series replaces the integral."""
+    """H^L for the `degrees` L. With `k_trunc`, it is the paper's discrete series."""
 
     def __init__(
         self, basis: Basis, radial: RadialSelection, degrees: IntArray, k_trunc: float | None = None
@@ -124,7 +124,7 @@ class RadialKernels:
         terms, functions, _ = sources.shape
         first = int(np.argmax(sources.any(axis=(0, 1))))
         shape = (len(population.pairs), 1 if isotropic else self.degrees.size, functions, functions)
-        result = np.zeros(shape, dtype)
+        result: FloatArray = np.zeros(shape, dtype)
         for node in range(self.degrees.size):
             rows = self.basis.radial_blocks[node] if isotropic else slice(None)
             own = node if self.t is None else 0

@@ -77,12 +77,9 @@ class ModeTransform:
 
     def modes(self, grid: FloatArray) -> FloatArray:
         basis = self.basis
+        x, y, z = self._targets.reshape(3, -1)
         field = finufft.nufft3d2(
-            *self._targets.reshape(3, -1),
-            grid.astype(complex),
-            eps=_TOLERANCE,
-            isign=-1,
-            nthreads=self.threads,
+            x, y, z, grid.astype(complex), eps=_TOLERANCE, isign=-1, nthreads=self.threads
         )
         field = field.reshape(self._kernel.shape) / self._kernel
         on_shells = np.array([self.sphere.analysis(self._on_sphere(f), basis.lmax) for f in field])

@@ -51,7 +51,8 @@ class Validation:
         error = np.sqrt(0.683 * 0.317 / self.mocks)
         lines = [
             f"{self.mocks} mocks with {truth}; coverage should be 68.3 +- {100 * error:.1f}%",
-            "likelihood  parameter      mean     sigma     bias/sigma  peak bias  scatter  coverage",
+            "likelihood  parameter      mean     sigma     bias/sigma  peak bias  scatter"
+            "  coverage",
         ]
         lines += [
             f"{row.method:<11} {row.parameter:<9} {row.mean:9.3f} {row.width:9.3f}  "
@@ -87,7 +88,8 @@ def fit_mocks(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -
     axes = []
     for name in PARAMETERS:
         reach = truth[name] + _GRID_SIGMAS * errors[name] * np.array([-1, 1.3])
-        axes.append(np.linspace(*np.clip(reach, *_PRIORS[name]), _GRID_POINTS))
+        low, high = np.clip(reach, *_PRIORS[name])
+        axes.append(np.linspace(low, high, _GRID_POINTS))
     return posterior_grid(fit, mocks, axes[0], axes[1], truth.get("p_png", 1.0))
 
 

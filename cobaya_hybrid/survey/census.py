@@ -42,8 +42,9 @@ def take_census(
     catalogue: Catalogue, volume: Volume, team: Team, label: str, nside: int = MAP_NSIDE
 ) -> Census:
     edges = np.linspace(*volume.limits, _RADIAL_BINS + 1)
-    sky, radial, dropped = np.zeros((3, 12 * nside**2)), np.zeros((3, _RADIAL_BINS)), np.zeros(3)
-    joint = np.zeros((3, 12 * _SEPARABILITY_NSIDE**2 * _SEPARABILITY_SLICES))
+    sky, radial = np.zeros((3, 12 * nside**2)), np.zeros((3, _RADIAL_BINS))
+    dropped: FloatArray = np.zeros(3)
+    joint: FloatArray = np.zeros((3, 12 * _SEPARABILITY_NSIDE**2 * _SEPARABILITY_SLICES))
     for objects, lost in read_objects(catalogue, volume, team, "counting"):
         dropped += lost
         pixel = hp.vec2pix(nside, *objects.direction, nest=True)
@@ -54,8 +55,8 @@ def take_census(
         for power, weight in enumerate((None, objects.weight, objects.weight**2)):
             for sums, index in ((sky, pixel), (radial, shell), (joint, cell)):
                 sums[power] += np.bincount(index, weight, sums.shape[1])
-    for sums in (sky, radial, joint, dropped):
-        team.sum(sums)
+    for part in (sky, radial, joint, dropped):
+        team.sum(part)
     joint = joint.reshape(3, -1, _SEPARABILITY_SLICES)
     census = Census(np.array(hp.reorder(sky, n2r=True)), radial, joint, edges, dropped)
     _check(census, label, ", ".join(map(source_name, catalogue.file)), volume)

@@ -45,7 +45,7 @@ def stated_mask(spec: str | SkyBox | SkyMapFile | None, frame: str) -> Mask | No
 
 
 def orthonormal_templates(specs: list[SkyMapFile], mask: Mask, frame: str) -> tuple[PixelMask, ...]:
-    """Maps that span the systematics, with zero mean and unit, uncorrelated scatter under `mask`."""
+    """Maps that span the systematics, and are of zero mean and orthonormal under `mask`."""
     maps = []
     for spec in specs:
         sky = read_map(spec.file, ordering=spec.ordering, column=spec.column)

@@ -118,8 +118,8 @@ class BoxMask:
 
     def harmonics(self, lmax: int) -> FloatArray:
         """Exact integrals: closed-form in longitude, Gauss-Legendre in latitude."""
-        limits = np.radians([90 - self.north, 90 - self.south])
-        theta, weights = gauss_panels(np.linspace(*limits, lmax // 24 + 2), 40)
+        top, bottom = np.radians([90 - self.north, 90 - self.south])
+        theta, weights = gauss_panels(np.linspace(top, bottom, lmax // 24 + 2), 40)
         m = np.arange(lmax + 1)
         middle, width = np.radians([self.start + self.width / 2, self.width])
         around = width * np.sinc(m * width / (2 * np.pi)) * np.exp(-1j * m * middle)

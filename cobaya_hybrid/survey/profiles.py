@@ -24,7 +24,8 @@ def read_profile(
         bad = np.flatnonzero(~np.isfinite(column) | ((column < 0) & (key != "weight")))
         if bad.size:
             raise InputError(
-                f"{name}: {key} is missing or negative in {bad.size} rows, first in row {bad[0] + 1}"
+                f"{name}: {key} is missing or negative in {bad.size} rows, "
+                f"first in row {bad[0] + 1}"
             )
     axis = "redshift" if {"redshift", "redshift_min"} & set(columns) else "distance"
     ends = np.array([columns.get(key, columns.get(axis)) for key in (f"{axis}_min", f"{axis}_max")])
