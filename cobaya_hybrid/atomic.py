@@ -6,7 +6,7 @@ import shutil
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cobaya_hybrid.errors import InputError
@@ -39,9 +39,15 @@ def _move_in(draft: Path, target: Path) -> None:
     if not target.is_dir():
         draft.replace(target)
     elif not _exchange(draft, target):
-        target.rename(displaced(target))
-        draft.rename(target)
-        displaced(target).rename(draft)
+        earlier = displaced(target)
+        if earlier.exists():
+            raise InputError(f"{earlier} is in the way of replacing {target.name}; remove it")
+        try:
+            target.rename(earlier)
+            draft.rename(target)
+        finally:
+            if earlier.exists():
+                earlier.rename(draft if target.exists() else target)
 
 
 @contextmanager
@@ -57,14 +63,22 @@ def whole(target: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{target}: cannot write: {error.strerror or error}") from error
     finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        elif draft.exists():
+        shutil.rmtree(draft, ignore_errors=True)
+        with suppress(OSError):
             draft.unlink()
 
 
 def refuse_existing(target: Path, force: bool) -> None:
-    """An earlier output stays unless `force` is given. An empty directory may be filled."""
-    occupied = any(target.iterdir()) if target.is_dir() else target.exists()
+    """Refuse, before any work, an output that cannot be written, or that needs `force`.
+
+    An empty directory may be filled.
+    """
+    try:
+        occupied = any(target.iterdir()) if target.is_dir() else target.exists()
+        folder = next(filter(Path.exists, target.resolve().parents), target)
+    except OSError as error:
+        raise InputError(f"{target}: cannot write: {error.strerror}") from None
     if occupied and not force:
         raise InputError(f"{target} exists; use --force to replace it")
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"{target}: cannot write, as {folder} is not a writable directory")

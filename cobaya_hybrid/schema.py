@@ -1,6 +1,6 @@
 """Validation of users' settings: any letter case, one-line errors, and hints for misspelt keys."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
@@ -17,6 +17,12 @@ def folded(value: Any) -> Any:
 def listed(value: Any) -> Any:
     """One value as a list of one."""
     return value if isinstance(value, list | tuple) else [value]
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number (got {str(value).lower()})")
+    return value
 
 
 def known_keys(values: Mapping[Any, Any], known: list[str]) -> dict[str, Any]:
@@ -37,8 +43,19 @@ def known_keys(values: Mapping[Any, Any], known: list[str]) -> dict[str, Any]:
 
 Folded = BeforeValidator(folded)
 Listed = BeforeValidator(listed)
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+# YAML reads `yes` and `on` as true, which would pass for 1.
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+
+
+def _two(value: Any) -> Any:
+    if isinstance(value, str | Mapping) or not isinstance(value, Sized) or len(value) != 2:
+        raise ValueError(f"expected two numbers, as in [low, high] (got {value!r:.60})")
+    return value
+
+
+Pair = BeforeValidator(_two)
 
 
 class Settings(BaseModel):
@@ -47,9 +64,10 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _spell_keys(cls, values: Any) -> Any:
+        known = list(cls.model_fields)
         if not isinstance(values, Mapping):
-            return values
-        return known_keys(values, [field.alias or name for name, field in cls.model_fields.items()])
+            raise ValueError(f"expected keys among {', '.join(known)} (got {values!r:.60})")
+        return known_keys(values, known)
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], origin: str, context: Any = None) -> Self:
@@ -64,6 +82,6 @@ class Settings(BaseModel):
             if fault["type"] == "missing":
                 message = "this key is required"
             elif fault["type"] != "value_error":
-                message = message.replace("valid dictionary or instance of", "mapping of keys:")
+                message = message.replace("valid dictionary", "mapping of keys")
                 message += f" (got {fault['input']!r:.60})"
             raise InputError(": ".join(filter(None, [origin, key, message]))) from None

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 import os
 from pathlib import Path
-from types import NoneType, UnionType
+from types import NoneType, SimpleNamespace, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -14,6 +14,7 @@ from cobaya_hybrid import __version__
 from cobaya_hybrid.atomic import displaced, refuse_existing, whole
 from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.decoding import reading
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.yaml"
@@ -33,15 +34,28 @@ def _manifest_digest(manifest: dict[str, Any]) -> str:
     return hashlib.sha256(yaml.safe_dump(described).encode()).hexdigest()
 
 
+def _linked(array: Any, path: Path) -> bool:
+    """Link to the file that `array` maps, so that directories with one geometry share its space."""
+    if not isinstance(array, np.memmap) or not array.filename:
+        return False
+    try:
+        os.link(array.filename, path)
+    except OSError:
+        return False
+    # The array may be a part of the file, or the file may have been replaced since it was mapped.
+    if not (same := np.array_equal(np.load(path, mmap_mode="r"), array)):
+        path.unlink()
+    return same
+
+
 def _save(array: Any, path: Path) -> None:
     path.parent.mkdir(exist_ok=True)
-    if isinstance(array, np.memmap) and array.filename:
-        try:
-            # Directories that share a geometry then share its disk space too.
-            return os.link(array.filename, path)
-        except OSError:
-            pass
-    np.save(path, np.ascontiguousarray(array), allow_pickle=False)
+    if _linked(array, path):
+        return
+    with path.open("wb") as stream:
+        # Given a real file, NumPy writes through C, which can miss a full disk when it closes it.
+        writer = SimpleNamespace(write=stream.write)
+        np.lib.format.write_array(writer, np.ascontiguousarray(array), allow_pickle=False)
 
 
 def _encode(value: Any, keys: tuple[str, ...], folder: Path) -> Any:
@@ -81,6 +95,7 @@ def check_target(target: Path, force: bool) -> None:
     for entry in target.iterdir():
         is_ours = entry.name == MANIFEST or (
             entry.name in ("geometry", "measurement", "counts")
+            and entry.is_dir()
             and all(file.suffix == ".npy" for file in entry.iterdir())
         )
         if not is_ours:
@@ -114,8 +129,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             else "run `cobaya-hybrid prepare`"
         )
         raise InputError(f"{path} is missing, so this is no data directory; {hint}")
+    with reading(path):
+        text = path.read_bytes()
     try:
-        manifest = yaml.load(path.read_bytes(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        manifest = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
         if manifest["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path}: format version {manifest['format_version']} is newer than this release "
@@ -123,7 +140,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             )
         if manifest["checksum"] == _manifest_digest(manifest):
             return dict(manifest)
-    except (yaml.YAMLError, KeyError, TypeError):
+    except (yaml.YAMLError, KeyError, TypeError, ValueError):
         pass
     raise InputError(f"{path} is truncated or altered; prepare the directory again")
 
@@ -132,7 +149,9 @@ def _read_array(folder: Path, name: str, digest: str) -> Any:
     path = folder / name
     if ".." in Path(name).parts or Path(name).is_absolute() or not path.is_file():
         raise InputError(f"{path} is missing from the data directory")
-    if _file_digest(path) != digest:
+    with reading(path):
+        found = _file_digest(path)
+    if found != digest:
         raise InputError(
             f"{path} is truncated or altered: its checksum differs from the manifest's"
         )

@@ -5,6 +5,8 @@ nothing that a user writes is ever executed. All numbers are float64.
 """
 
 import ast
+import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -72,6 +74,12 @@ _HINTS: dict[type, str] = {
     ast.BitXor: "write powers with **",
     ast.Invert: "write `not` in place of ~",
 }
+# Signs as a word processor or a paper prints them. Quoted text is matched so that it is kept.
+_PLAIN_SIGNS = {
+    **dict.fromkeys("\u2013\u2014\u2212", "-"),
+    **{"\u00d7": "*", "\u2264": "<=", "\u2265": ">=", "\u2260": "!="},
+}
+_TYPESET = re.compile(rf"""'[^']*'|"[^"]*"|[{"".join(_PLAIN_SIGNS)}]""")
 
 
 def parse_expression(text: str) -> Expression:
@@ -79,6 +87,7 @@ def parse_expression(text: str) -> Expression:
     if len(text) > MAX_EXPRESSION_CHARACTERS:
         raise InputError(f"an expression is over {MAX_EXPRESSION_CHARACTERS:,} characters long")
     text = " ".join(text.splitlines()).strip()
+    text = _TYPESET.sub(lambda match: _PLAIN_SIGNS.get(match[0], match[0]), text)
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text, mode="eval").body
@@ -159,7 +168,7 @@ def _comparison(left: ast.expr, op: ast.cmpop, right: ast.expr, operands: list[O
 
 def _quoted(node: ast.expr) -> str | None:
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
-        return node.value.strip()
+        return unicodedata.normalize("NFC", node.value.strip())
     return None
 
 

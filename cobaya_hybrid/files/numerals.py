@@ -14,6 +14,10 @@ _COMPLEX = re.compile(rf"\(?([-+]?{_REAL})[-+]{_REAL}j\)?")
 # Fortran writes 1.0D-04, and drops the letter from an exponent of three digits.
 _FORTRAN = re.compile(r"(?<=[\d.,])d(?=[-+]?\d+$)|(?<=[.,]\d)(\d{2,})(?=[-+][123]\d\d$)")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
+# Typographic dashes, and the full-width forms that East Asian keyboards type.
+_PLAIN_SIGNS = dict.fromkeys(range(0x2010, 0x2015), "-") | {
+    ord(sign) + 0xFEE0: sign for sign in "0123456789+-.e"
+}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -87,7 +91,7 @@ def _value(cell: str) -> float | None:
         return float(pointed)
     # Spreadsheets protect a cell with a leading apostrophe, or as ="1.5".
     text = text.lstrip("'=").strip("'\"").replace("\u2019", "'")
-    text = _FORTRAN.sub(r"\1e", re.sub("[\u2010-\u2014]", "-", text))
+    text = _FORTRAN.sub(r"\1e", text.translate(_PLAIN_SIGNS))
     if _PLAIN.fullmatch(pointed := text.replace(",", ".")):
         return float(pointed)
     if match := _GROUPED.fullmatch(text):

@@ -23,6 +23,8 @@ from cobaya_hybrid.files.tables import (
     split_place,
 )
 
+MAX_SEPARATION = 20_000.0  # Mpc/h: the diameter of the observable universe
+
 _ELLS = range(0, 17, 2)
 _SHOT_NOISE_CHOICES = "`subtracted`, or the number that P0 still includes"
 
@@ -78,7 +80,7 @@ def read_window_multipoles(
         raise InputError(f"{path}: a window's columns are s, Q0, Q2 ..., not {', '.join(columns)}")
     values = read_columns(path, columns)
     if len(bad := np.flatnonzero(~np.isfinite(list(values.values())).all(axis=0))):
-        raise InputError(f"{path}: {len(bad):,} rows have NaN (first: row {bad[0] + 1:,})")
+        raise InputError(f"{path}: NaN in {len(bad):,} of its rows (first: row {bad[0] + 1:,})")
     order = np.argsort(values["s"])
     s, monopole = values["s"][order], values["Q0"][order]
     if len(s) < 2 or s[0] < 0 or np.any(np.diff(s) == 0):
@@ -89,6 +91,11 @@ def read_window_multipoles(
             f"{path}: Q0 should be largest at the smallest s, but is {monopole[0]:g} there and "
             f"reaches {monopole.max():g}; remove noisy first rows, or divide pair counts by volume"
         )
+    if np.any(np.abs(monopole[s > MAX_SEPARATION]) > 1e-3 * monopole[0]) or s[1] > MAX_SEPARATION:
+        raise InputError(
+            f"{path}: the window reaches beyond s = {MAX_SEPARATION:g}; is s in Mpc/h?"
+        )
+    order, s = order[s <= MAX_SEPARATION], s[s <= MAX_SEPARATION]
     return s, {ell: q[order] / monopole[0] for ell, q in _by_ell(values, "Q").items()}
 
 

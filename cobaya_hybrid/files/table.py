@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -178,7 +179,7 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s_]", "", name).casefold()
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def _drain(held: list[list[Any]]) -> list[Any]:
@@ -189,11 +190,21 @@ def _drain(held: list[list[Any]]) -> list[Any]:
 
 def _as_text(raw: Any) -> Any:
     cells = np.ma.getdata(raw)
-    if cells.dtype.kind in "OT":
-        cells = np.array([c.decode("latin-1") if isinstance(c, bytes) else str(c) for c in cells])
-    elif cells.dtype.kind == "S":
-        cells = np.strings.decode(cells, "latin-1")
+    try:
+        cells = cells.astype("S").astype(str)  # ASCII needs no work for each cell
+    except (UnicodeError, TypeError):
+        cells = np.array([_composed(cell) for cell in cells.tolist()], str)
     return np.where(np.ma.getmask(raw), "", np.strings.strip(cells))
+
+
+def _composed(cell: Any) -> str:
+    """Text in the one form, of the two that Unicode has for an accent, that `select` uses."""
+    if isinstance(cell, bytes):
+        try:
+            cell = cell.decode()
+        except UnicodeDecodeError:
+            cell = cell.decode("latin-1")
+    return unicodedata.normalize("NFC", str(cell))
 
 
 def _as_numbers(raw: Any) -> FloatArray:

@@ -16,8 +16,6 @@ from cobaya_hybrid.files.numpy_tables import npy_tables, npz_tables
 from cobaya_hybrid.files.table import Column, Pick, Table
 from cobaya_hybrid.files.text_tables import text_tables
 
-__all__ = ["Column", "Source", "read_columns", "read_matrix"]
-
 Source = Any  # a path, or a table in memory
 T = TypeVar("T")
 
@@ -57,7 +55,7 @@ def open_tables(source: Source) -> list[Table]:
 def split_place(path: Path) -> tuple[Path, str | None]:
     """The file itself, and the HDU, group or array that brackets after its name select."""
     match = re.fullmatch(r"(.+)\[([^\[\]]+)\]", str(path))
-    return (Path(match[1]), match[2]) if match and not path.exists() else (path, None)
+    return (Path(match[1]), match[2]) if match and not os.path.lexists(path) else (path, None)
 
 
 def choose_table(source: Source, bind: Callable[[Table], T]) -> tuple[Table, T]:

@@ -72,7 +72,7 @@ def _try(lines: Sequence[str], delimiter: str) -> tuple[tuple[bool, ...], Layout
         return None
     # Counting from the end settles a tie in favour of the data, against a title.
     width = Counter(len(cells) for cells in reversed(numeric.values())).most_common(1)[0][0]
-    if width == 1 and delimiter != SPACES:
+    if width == 1 and delimiter != SPACES and not _DECLARED.fullmatch(lines[0]):
         return None
     first = _first_row(split, [cells for cells in numeric.values() if len(cells) == width])
     rows = [cells for i, cells in split.items() if i >= first]

@@ -1,5 +1,7 @@
 """A published measurement: multipoles with their covariance and window."""
 
+import logging
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +15,14 @@ from cobaya_hybrid.dataset import CartesianGeometry
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.spectra import read_mock_spectra, read_multipoles, read_window_multipoles
 from cobaya_hybrid.files.tables import read_matrix
-from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.survey.config import MAX_BINS, Survey
 from cobaya_hybrid.survey.sections import CovarianceSource, WindowFiles, source_name
 
+logger = logging.getLogger(__name__)
+
+_MAX_WAVENUMBER = 2.0  # h/Mpc
+# No survey has the modes to measure a typical bin to one part in this.
+_MAX_PRECISION = 1e5
 # Of the correlation matrix: the least eigenvalue, and the greatest asymmetry, that are accepted.
 _LEAST_EIGENVALUE, _ASYMMETRY = 1e-7, 1e-4
 
@@ -27,17 +34,27 @@ class Layout:
     k: FloatArray  # of every row of one multipole
     filled: IntArray  # the rows that hold numbers
     used: IntArray  # those of them that pass the cuts
-    file_ells: tuple[int, ...]
+    file_ells: tuple[int, ...]  # in the order of the stack
     ells: tuple[int, ...]
 
     def rows(self, size: int, name: str) -> IntArray:
         """The used rows of a stack of `size`: of all or the used multipoles, and bins."""
         every = np.arange(self.k.size)
-        for ells in (self.file_ells, self.ells):
+        readings = {}
+        for ells in (self.file_ells, tuple(ell for ell in self.file_ells if ell in self.ells)):
             for bins in (every, self.filled, self.used):
                 if size == len(ells) * bins.size:
                     blocks = np.array([ells.index(ell) for ell in self.ells]) * bins.size
-                    return np.add.outer(blocks, np.searchsorted(bins, self.used)).ravel()
+                    rows = np.add.outer(blocks, np.searchsorted(bins, self.used)).ravel()
+                    readings[rows.tobytes()] = rows, f"multipoles {list(ells)} in {bins.size} bins"
+        if len(readings) == 1:
+            return readings.popitem()[1][0]
+        if readings:
+            meanings = " or ".join(meaning for _, meaning in readings.values())
+            raise InputError(
+                f"{name}: its {size} rows could be the {meanings}; cut the file of multipoles to "
+                "the same rows"
+            )
         poles = len(self.file_ells)
         raise InputError(
             f"{name}: it has {size} rows, but the multipoles have {poles * self.k.size} "
@@ -52,6 +69,15 @@ def _is_regular(covariance: FloatArray) -> bool:
     return bool(np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] > _LEAST_EIGENVALUE)
 
 
+def _bins_to_cut(covariance: FloatArray, rank: IntArray) -> int:
+    """How many bins must go, in the order of each row's `rank`, to leave a regular matrix."""
+
+    def suffices(count: int) -> bool:
+        return _is_regular(covariance[rank >= count][:, rank >= count])
+
+    return bisect_left(range(rank.max() + 1), True, key=suffices)
+
+
 def check_covariance(covariance: FloatArray, k: FloatArray, name: str, mocks: int | None) -> None:
     """Refuse a covariance of stacked multipoles on `k` that cannot be inverted safely."""
     if mocks is not None and mocks <= len(covariance) + 4:
@@ -61,16 +87,18 @@ def check_covariance(covariance: FloatArray, k: FloatArray, name: str, mocks: in
     scale = np.sqrt(np.abs(covariance.diagonal()))
     if np.any(np.abs(covariance - covariance.T) > _ASYMMETRY * np.outer(scale, scale)):
         raise InputError(f"{name}: the {len(covariance)} x {len(covariance)} matrix is asymmetric")
+    if _is_regular(covariance):
+        return
     stacked = np.tile(np.arange(k.size), len(covariance) // k.size)
-    regular = (i for i in range(k.size) if _is_regular(covariance[stacked >= i][:, stacked >= i]))
-    first = next(regular, None)
-    if first is None:
+    low, high = _bins_to_cut(covariance, stacked), _bins_to_cut(covariance, k.size - 1 - stacked)
+    middles = (k[1:] + k[:-1]) / 2
+    if min(low, high) == k.size:
         raise InputError(f"{name}: the covariance is not positive definite")
-    if first > 0:
-        raise InputError(
-            f"{name}: the covariance is singular at the lowest k; cut its first {first} bins, as "
-            f"with `k_min: {(k[first - 1] + k[first]) / 2:.4g}`"
-        )
+    if low <= high:
+        end, cut = "lowest", f"first {low} bins, as with `k_min: {middles[low - 1]:.4g}`"
+    else:
+        end, cut = "highest", f"last {high} bins, as with `k_max: {middles[-high]:.4g}`"
+    raise InputError(f"{name}: the covariance is singular at the {end} k; cut its {cut}")
 
 
 def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArray, int | None]:
@@ -81,9 +109,13 @@ def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArra
             raise InputError(
                 f"{name}: a covariance is square, not {len(matrix)} x {matrix.shape[1]}"
             )
+        if np.allclose(matrix.diagonal(), 1) and np.count_nonzero(matrix) > len(matrix):
+            raise InputError(f"{name}: its diagonal is 1, like a correlation matrix's")
     else:
         name = source_name(source.spectra[0])
         spectra = read_mock_spectra(source.spectra, len(layout.file_ells) * layout.k.size)
+        if len(spectra) < 2:
+            raise InputError(f"{name}: one mock gives no covariance")
         matrix, mocks = np.atleast_2d(np.cov(spectra.T)), len(spectra)
     rows = layout.rows(len(matrix), name)
     covariance = matrix[np.ix_(rows, rows)]
@@ -93,7 +125,7 @@ def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArra
 
 def _from_matrix(files: WindowFiles, layout: Layout, bins: Bins) -> tuple[FloatArray, FloatArray]:
     name, matrix, k = source_name(files.matrix), read_matrix(files.matrix), read_matrix(files.k)
-    if min(k.shape) > 1 or not np.all(k > 0):
+    if min(k.shape) > 1 or k.size < 2 or not np.all((k > 0) & (k < np.inf)):
         raise InputError(f"{source_name(files.k)}: expected one column of positive wavenumbers")
     k = k.ravel()
     columns = len(files.ells) * k.size
@@ -142,17 +174,33 @@ def read_published(
         stacked=section.stacked,
         shot_noise=section.shot_noise,
     )
-    file_ells = tuple(ell for ell in sorted(spectrum.multipoles) if ell in ELLS)
-    ells = tuple(sorted(set(survey.ells or file_ells)))
+    file_ells = tuple(section.stacked or sorted(spectrum.multipoles))
+    ells = tuple(sorted(survey.ells or set(file_ells) & set(ELLS)))
     if not ells or not set(ells) <= set(file_ells):
-        raise InputError(f"{name}: it holds the multipoles {list(file_ells)}, not {list(ells)}")
+        wanted = list(ells or ELLS)
+        raise InputError(f"{name}: it holds the multipoles {list(file_ells)}, not {wanted}")
+    for ell in ells:
+        if np.isnan(spectrum.multipoles[ell]).all():
+            raise InputError(f"{name}: P{ell} has no values; leave it out with `ells`")
     values, k = np.array([spectrum.multipoles[ell] for ell in ells]), spectrum.k
     filled = np.flatnonzero(np.isfinite(values).all(axis=0) & (k > 0))
     used = filled[(k[filled] >= survey.k_min) & (k[filled] <= (survey.k_max or np.inf))]
     if used.size < 2:
         raise InputError(f"{name}: fewer than two bins lie between k_min and k_max")
+    if used.size > MAX_BINS or k[used[-1]] > _MAX_WAVENUMBER:
+        raise InputError(
+            f"{name}: {used.size:,} bins up to k = {k[used[-1]]:g} are beyond the limit of "
+            f"{MAX_BINS} bins and {_MAX_WAVENUMBER:g} h/Mpc; give a lower `k_max`"
+        )
+    logger.info(f"multipoles: using {used.size} of {k.size} bins; {k.size - filled.size} are empty")
     layout = Layout(k, filled, used, file_ells, ells)
     covariance, mocks = read_covariance(survey.covariance, layout)
+    precision = np.median(np.abs(values[:, used]).ravel() / np.sqrt(covariance.diagonal()))
+    if precision > _MAX_PRECISION:
+        raise InputError(
+            f"covariance: it gives errors of {1 / precision:.0e} of the power in {name}; is it the "
+            "inverse, or in other units?"
+        )
     bins = Bins.published(k[used], None if spectrum.edges is None else spectrum.edges[used])
     distance = float(distances.to_distance(survey.effective_z))
     window, poles = _read_window(survey.window, layout, bins, distance)

@@ -1,6 +1,8 @@
 """The survey file: its keys, their defaults, and the rules between them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,12 +12,22 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cosmology import MAX_REDSHIFT
 from cobaya_hybrid.files.yaml_file import read_yaml
-from cobaya_hybrid.schema import Folded, Listed, NonNegative, Positive, Settings, folded
+from cobaya_hybrid.schema import (
+    Folded,
+    Listed,
+    NonNegative,
+    Number,
+    Pair,
+    Positive,
+    Settings,
+    folded,
+)
 from cobaya_hybrid.survey.sections import (
     BiasTable,
     Catalogue,
     CovarianceSource,
     DensityTable,
+    Ells,
     Multipoles,
     SkyBox,
     SkyMapFile,
@@ -26,7 +38,34 @@ from cobaya_hybrid.survey.sections import (
 MAX_BINS = 400
 DEFAULT_BIAS = 2.0
 _CAMB_SPELLING = {name.lower(): name for name in ("H0", "As", "logA", "YHe", "TCMB", "Alens")}
+_HUBBLE_KEYS = ("H0", "cosmomc_theta", "thetastar")
+# Values outside these are a slip of units, such as 1e9 As for As, that CAMB would accept.
+_CAMB_RANGES = {
+    "H0": (10, 300),
+    "ombh2": (0, 1),
+    "omch2": (0, 3),
+    "As": (1e-11, 1e-7),
+    "logA": (0, 7),
+    "sigma8": (0.01, 10),
+    "ns": (0, 2),
+    "mnu": (0, 20),
+}
+_KEYWORDS = ("randoms", "fit", "fnl", "constant", "inverse_growth")
 _CATALOGUE_KEYS = ("galaxies", "randoms", "mask", "nbar", "r_range", "z_range", "k_hyb")
+
+
+def _camb_value(name: str, value: Any) -> Any:
+    """A number, also if it is quoted. CAMB's other options may be words or flags."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value)
+    if isinstance(value, str | bool) and name not in _CAMB_RANGES:
+        return value
+    low, high = _CAMB_RANGES.get(name, (-1e30, 1e30))
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        limits = f" from {low:g} to {high:g}" if name in _CAMB_RANGES else ""
+        raise ValueError(f"{name}: expected a number{limits} (got {value!r:.40})")
+    return value
 
 
 def _keyword_or_section(value: Any) -> str:
@@ -34,15 +73,16 @@ def _keyword_or_section(value: Any) -> str:
         return "<section>"
     try:
         float(value)
-    except (TypeError, ValueError):
-        return "<keyword>"
+    except (TypeError, ValueError, OverflowError):
+        return "<keyword>" if folded(value) in _KEYWORDS else "<unknown>"
     return "<number>"
 
 
 def _mask_form(value: Any) -> str:
     if folded(value) in ("full", "randoms"):
         return "<keyword>"
-    is_box = isinstance(value, Mapping) and "file" not in map(folded, value)
+    keys = [folded(str(key)) for key in value] if isinstance(value, Mapping) else []
+    is_box = "file" not in keys and any(key.startswith(("ra", "de", "min")) for key in keys)
     return "<box>" if is_box or isinstance(value, SkyBox) else "<section>"
 
 
@@ -63,7 +103,7 @@ DensitySpec = Annotated[
     Annotated[Positive, Tag("<number>")]
     | Annotated[Literal["randoms", "fit"], Folded, Tag("<keyword>")]
     | Annotated[DensityTable, Tag("<section>")],
-    _forms("a number"),
+    _forms("a number, randoms or fit"),
 ]
 WeightSpec = Annotated[
     Annotated[Literal["fnl"], Folded, Tag("<keyword>")] | Annotated[WeightTable, Tag("<section>")],
@@ -74,8 +114,7 @@ EvolutionSpec = Annotated[
     | Annotated[BiasTable, Tag("<section>")],
     _forms("constant or inverse_growth"),
 ]
-Redshift = Annotated[float, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
-Ells = Annotated[list[Literal[0, 2, 4]], Listed, Field(min_length=1)]
+Redshift = Annotated[Number, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
 
 
 class Survey(Settings):
@@ -85,8 +124,8 @@ class Survey(Settings):
     galaxies: Catalogue | None = None
     randoms: Catalogue | None = None
     mask: MaskSpec | None = None
-    r_range: tuple[NonNegative, Positive] | None = None
-    z_range: tuple[Redshift, Redshift] | None = None
+    r_range: Annotated[tuple[NonNegative, Positive], Pair] | None = None
+    z_range: Annotated[tuple[Redshift, Redshift], Pair] | None = None
     nbar: DensitySpec | None = None
     fkp_power: NonNegative = 0.0
     radial_weight: WeightSpec | None = None
@@ -96,7 +135,7 @@ class Survey(Settings):
     integral_constraint: Annotated[Literal["global", "radial", "none"], Folded] = "global"
     bias_evolution: EvolutionSpec = "constant"
     fiducial_bias: Positive | None = None
-    fiducial_p_png: float = 1.0
+    fiducial_p_png: Number = 1.0
     k_hyb: Positive | None = None
     concentration: Annotated[float, Field(gt=0, lt=1)] = 0.5
     k_min: NonNegative = 0.0
@@ -131,13 +170,18 @@ class Survey(Settings):
     @field_validator("fiducial")
     @classmethod
     def _camb_parameters(cls, values: dict[str, Any]) -> dict[str, Any]:
-        for name, value in values.items():
-            if not isinstance(value, int | float | str) or value != value:
-                raise ValueError(f"{name}: expected a number (got {value!r:.40})")
-        plain = {
-            name: name.lower() if name.isupper() or name.istitle() else name for name in values
-        }
-        return {_CAMB_SPELLING.get(name.lower(), plain[name]): v for name, v in values.items()}
+        result = {}
+        for key, value in values.items():
+            plain = key.lower() if key.isupper() or key.istitle() else key
+            name = _CAMB_SPELLING.get(key.lower(), plain)
+            if name in result:
+                raise ValueError(f"the key '{name}' is given twice")
+            result[name] = _camb_value(name, value)
+        if not result.keys() & _HUBBLE_KEYS:
+            raise ValueError(f"give CAMB's parameters, with one of {', '.join(_HUBBLE_KEYS)}")
+        if len(amplitudes := [name for name in ("As", "logA", "sigma8") if name in result]) > 1:
+            raise ValueError(f"give only one of {' and '.join(amplitudes)}")
+        return result
 
     @model_validator(mode="before")
     @classmethod
@@ -199,6 +243,13 @@ class Survey(Settings):
         return self
 
 
+def _absolute(source: Any) -> Any:
+    """A path from the caller is relative to the working directory, not to the survey file."""
+    if isinstance(source, list | tuple):
+        return [_absolute(item) for item in source]
+    return Path(source).expanduser().absolute() if isinstance(source, str | PathLike) else source
+
+
 def read_survey(source: str | Path | Mapping[str, Any], **tables: Any) -> Survey:
     """Validate a survey file, or a mapping with its keys.
 
@@ -212,10 +263,7 @@ def read_survey(source: str | Path | Mapping[str, Any], **tables: Any) -> Survey
     for name, table in tables.items():
         if table is not None:
             key = next((key for key in values if folded(key) == name), name)
-            section = {k: v for k, v in dict(values.get(key) or {}).items() if folded(k) != "file"}
-            is_path = isinstance(table, str | Path)
-            values[key] = {
-                **section,
-                "file": Path(table).expanduser().absolute() if is_path else table,
-            }
+            if isinstance(section := values.get(key) or {}, Mapping):
+                others = {k: v for k, v in section.items() if folded(k) != "file"}
+                values[key] = {**others, "file": _absolute(table)}
     return Survey.checked(values, origin, folder)

@@ -20,7 +20,7 @@ _MAX_GAPS = 0.05
 
 
 def _box_mask(box: SkyBox) -> Mask:
-    width = (box.ra[1] - box.ra[0]) % 360 or 360.0
+    width = round(box.ra[1] - box.ra[0], 9) % 360 or 360.0
     mask = BoxMask(box.ra[0] % 360, width, *box.dec)
     cuts = {"galactic": box.min_galactic_latitude, "ecliptic": box.min_ecliptic_latitude}
     if not any(cuts.values()):

@@ -24,8 +24,8 @@ def read_profile(
         bad = np.flatnonzero(~np.isfinite(column) | ((column < 0) & (key != "weight")))
         if bad.size:
             raise InputError(
-                f"{name}: {key} is missing or negative in {bad.size} rows, "
-                f"first in row {bad[0] + 1}"
+                f"{name}: {key} is missing or negative in {bad.size:,} of {column.size:,} rows "
+                f"(first: row {bad[0] + 1:,})"
             )
     axis = "redshift" if {"redshift", "redshift_min"} & set(columns) else "distance"
     ends = np.array([columns.get(key, columns.get(axis)) for key in (f"{axis}_min", f"{axis}_max")])
@@ -38,6 +38,11 @@ def read_profile(
     values = columns[key][order]
     if np.any(np.diff(s) == 0):
         raise InputError(f"{name}: the same {axis} appears in more than one row")
+    # Interpolation would fill a missing bin, which is as likely to have been an empty one.
+    gaps = (low[1:] - high[:-1] > (high - low)[1:] / 2) & (axis not in columns)
+    for row in np.flatnonzero(gaps & (low[1:] > limits[0]) & (high[:-1] < limits[1])):
+        start, end = points[2, order[row]], points[0, order[row + 1]]
+        raise InputError(f"{name}: no bin covers {axis} {start:.5g} to {end:.5g}")
     if key == "per_square_degree":
         if np.any(high == low):
             raise InputError(f"{name}: counts per square degree need {axis}_min and {axis}_max")

@@ -1,7 +1,9 @@
 """The nested sections of a survey file: those that name files and their columns."""
 
 import glob
-from collections.abc import Mapping
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -10,31 +12,43 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainSerializer,
-    StrictInt,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from cobaya_hybrid.schema import Folded, Listed, NonNegative, Settings, known_keys
+from cobaya_hybrid.files.tables import split_place
+from cobaya_hybrid.schema import Folded, Listed, NonNegative, Number, Pair, Settings, known_keys
 
 
 def _resolved(source: Any, info: ValidationInfo) -> Any:
     """A path relative to the survey file. A table in memory passes unchanged."""
-    if source is None or isinstance(source, int | float):
-        raise ValueError(f"expected a file name (got {source!r})")
-    if not isinstance(source, str | Path):
+    if not isinstance(source, str | os.PathLike | int | float | list | None):
         return source
-    return Path(info.context or ".") / Path(str(source).strip().replace("\\", "/")).expanduser()
+    name = str(os.fspath(source)).strip() if isinstance(source, str | os.PathLike) else ""
+    if not name or "\0" in name:
+        raise ValueError(f"expected a file name (got {source!r:.60})")
+    # Unlike Path's, this leaves an unknown ~user as it is, to be reported as a missing file.
+    return Path(info.context or ".") / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
+
+
+def _matches(path: Path) -> list[Path]:
+    """The files that * and ? stand for. Brackets are no pattern: they select a table."""
+    if not {"*", "?"} & set(str(path)):
+        return [path]
+    file, place = split_place(path)
+    found = sorted(glob.glob(str(file).replace("[", "[[]")))  # noqa: PTH207
+    return [Path(name if place is None else f"{name}[{place}]") for name in found] or [path]
 
 
 def _expanded(sources: list[Any]) -> list[Any]:
     """Replace each pattern, such as random?.fits, by its matches."""
     result = []
     for source in sources:
-        is_pattern = isinstance(source, Path) and not source.exists()
-        matches = sorted(glob.glob(str(source))) if is_pattern else []  # noqa: PTH207
-        result += [Path(match) for match in matches] or [source]
+        result += _matches(source) if isinstance(source, Path) else [source]
+    files = Counter(os.path.realpath(source) for source in result if isinstance(source, Path))
+    if repeated := [file for file, count in files.items() if count > 1]:
+        raise ValueError(f"{Path(repeated[0]).name} is given twice, so its rows would count twice")
     return result
 
 
@@ -45,7 +59,27 @@ def source_name(source: Any) -> str:
 
 Source = Annotated[Any, BeforeValidator(_resolved), PlainSerializer(source_name)]
 Sources = Annotated[list[Source], Listed, AfterValidator(_expanded), Field(min_length=1)]
-Column = StrictInt | str
+
+
+def _column(column: Any) -> Any:
+    if isinstance(column, bool) or not isinstance(column, int | str):
+        raise ValueError(f"a column is a name or a zero-based index (got {column!r:.60})")
+    return column
+
+
+def _columns(columns: Any) -> Any:
+    return list(map(_column, columns)) if isinstance(columns, list | tuple) else _column(columns)
+
+
+def _distinct(ells: list[int]) -> list[int]:
+    if len(set(ells)) < len(ells):
+        raise ValueError(f"a multipole is given twice in {ells}")
+    return ells
+
+
+Column = Annotated[int | str, BeforeValidator(_column)]
+Factors = Annotated[int | str | list[int | str], BeforeValidator(_columns)]
+Ells = Annotated[list[Literal[0, 2, 4]], Listed, Field(min_length=1), AfterValidator(_distinct)]
 Frame = Annotated[Literal["equatorial", "galactic", "ecliptic"], Folded]
 
 
@@ -67,9 +101,11 @@ class Columned(Settings):
             if given not in [set(option.split()) for option in choice]:
                 options = " | ".join(option.replace(" ", ", ") for option in choice)
                 raise ValueError(f"give exactly one of: {options} (got: {', '.join(columns)})")
+        owners: dict[int | str, str] = {}
         for name, column in columns.items():
-            if isinstance(column, bool | float) or column is None:
-                raise ValueError(f"{name}: a column is a name or a zero-based index (got {column})")
+            is_own = type(column) in (int, str) and name != "weight"
+            if is_own and owners.setdefault(column, name) != name:
+                raise ValueError(f"{owners[column]} and {name} are the same column, {column!r}")
         return columns
 
 
@@ -81,7 +117,7 @@ class Catalogue(Columned):
     optional = ["weight"]  # noqa: RUF012
 
     file: Sources
-    columns: dict[str, Column | list[Column]]
+    columns: dict[str, Factors]
     select: str | None = None
     rest_frame: Annotated[Literal["cmb", "heliocentric"], Folded] = "cmb"
 
@@ -129,22 +165,25 @@ class SkyMapFile(Settings):
     @model_validator(mode="before")
     @classmethod
     def _bare_name(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | Path) else value
+        return {"file": value} if isinstance(value, str | os.PathLike) else value
 
 
-Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-360, le=720)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
 
 
 class SkyBox(Settings):
-    ra: tuple[float, float] = (0, 360)
-    dec: tuple[Latitude, Latitude] = (-90, 90)
-    min_galactic_latitude: Annotated[float, Field(ge=0, lt=90)] = 0
-    min_ecliptic_latitude: Annotated[float, Field(ge=0, lt=90)] = 0
+    ra: Annotated[tuple[Longitude, Longitude], Pair] = (0, 360)
+    dec: Annotated[tuple[Latitude, Latitude], Pair] = (-90, 90)
+    min_galactic_latitude: Annotated[Number, Field(ge=0, lt=90)] = 0
+    min_ecliptic_latitude: Annotated[Number, Field(ge=0, lt=90)] = 0
 
     @model_validator(mode="after")
     def _has_area(self) -> Self:
         if self.dec[0] >= self.dec[1] or self.ra[0] == self.ra[1]:
             raise ValueError(f"the box ra {list(self.ra)}, dec {list(self.dec)} has no area")
+        if abs(self.ra[1] - self.ra[0]) > 360 + 1e-9:
+            raise ValueError(f"ra {list(self.ra)} spans more than 360 degrees")
         return self
 
 
@@ -156,6 +195,16 @@ class Multipoles(Columned):
     stacked: list[int] | None = None
     shot_noise: Annotated[NonNegative | Literal["subtracted"] | None, Folded] = None
 
+    @field_validator("shot_noise", mode="wrap")
+    @classmethod
+    def _one_message(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value)
+        except ValueError:
+            raise ValueError(
+                f"expected `subtracted`, or the number that P0 still includes (got {value!r:.60})"
+            ) from None
+
 
 class WindowFiles(Columned):
     optional = ["s", "Q0", "Q2", "Q4", "Q6", "Q8"]  # noqa: RUF012
@@ -164,13 +213,12 @@ class WindowFiles(Columned):
     columns: dict[str, Column] | None = None
     matrix: Source = None
     k: Source = None
-    ells: Annotated[list[Literal[0, 2, 4]], Listed] = Field([0, 2, 4])
+    ells: Ells = Field([0, 2, 4])
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if (self.file is None) == (self.matrix is None) or (self.matrix is None) != (
-            self.k is None
-        ):
+        given = {key for key in ("file", "matrix", "k") if getattr(self, key) is not None}
+        if given not in ({"file"}, {"matrix", "k"}):
             raise ValueError("give either `file`, a table of Q_l(s), or both `matrix` and `k`")
         return self
 
