@@ -15,6 +15,9 @@ _HOMES = {
     "SphericalLikelihood": "likelihoods.classes",
     "InputError": "errors",
     "load": "store",
+    "plot_data": "report.panels",
+    "plot_fit": "report.chains",
+    "plot_triangle": "report.chains",
     "prepare": "api",
 }
 __all__ = list(_HOMES)

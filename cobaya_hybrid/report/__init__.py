@@ -1,0 +1,1 @@
+"""Figures, tables and pages that show a data directory or a chain."""

@@ -1,0 +1,59 @@
+"""A data set against its fiducial model: the prepared cosmology and bias, with f_NL = 0."""
+
+from dataclasses import dataclass
+
+from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.dataset import Dataset
+from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.inference.multipoles import MultipoleFit
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.report.mode_power import ModePower, covariance_root
+from cobaya_hybrid.report.residuals import Residuals, residuals
+from cobaya_hybrid.report.spectra import Spectrum, mode_spectrum, multipole_spectra
+from cobaya_hybrid.tracer import Tracer
+
+
+@dataclass(frozen=True)
+class ModeCheck:
+    functions: IntArray  # the radial functions that are fitted
+    ratios: FloatArray  # their power over the model's
+    residuals: Residuals
+
+
+@dataclass(frozen=True)
+class Comparison:
+    spectra: list[Spectrum]
+    chi2: float | None  # of all bins of the multipoles; None without a measurement
+    modes: ModeCheck | None  # None without measured modes
+
+
+def _compare_modes(data: Dataset, noise: float) -> tuple[Spectrum, ModeCheck | None]:
+    geometry, measurement = data.geometry, data.measurement
+    fit = ModeFit(geometry, data.spherical, geometry.population, FitOptions())
+    tracer = Tracer(geometry.fiducial_bias)
+    integrals = fit.kernels.integrals(geometry.theory, geometry.population, fit.space.is_isotropic)
+    # Summing the terms before they are projected saves five of the six large products.
+    signal = fit.projected((integrals.T @ geometry.population.coefficients(tracer)).T)
+    covariance = signal + noise * (fit.packing.rows == fit.packing.columns)
+    power, root = ModePower(fit), covariance_root(fit, covariance)
+    if measurement is None or measurement.modes is None:
+        return mode_spectrum(power, covariance, root, noise, None), None
+    kept = fit.compress(measurement.modes)
+    check = ModeCheck(*power.ratios(kept, root), residuals(fit, kept, root))
+    return mode_spectrum(power, covariance, root, noise, kept), check
+
+
+def compare(data: Dataset) -> Comparison:
+    geometry, measurement = data.geometry, data.measurement
+    noise = measurement.noise if measurement else geometry.fiducial_noise
+    fit = MultipoleFit(geometry, FitOptions(), k_hyb=0)
+    model = fit.window.predict(geometry.theory, geometry.population, Tracer(geometry.fiducial_bias))
+    spectra, chi2 = multipole_spectra(fit, model, noise, measurement), None
+    if measurement:
+        fit.factorise(0.0)
+        difference = measurement.multipoles[fit.selected] - fit.select(model)
+        chi2 = fit.evaluate(difference[:, None], fit.scale(model, noise))[1].item()
+    if geometry.spherical is None:
+        return Comparison(spectra, chi2, None)
+    spectrum, check = _compare_modes(data, noise)
+    return Comparison([spectrum, *spectra], chi2, check)

@@ -1,0 +1,81 @@
+"""Which figures a data set has, and what each one shows."""
+
+from collections.abc import Callable
+from os import PathLike
+
+from matplotlib.figure import Figure
+
+from cobaya_hybrid import store
+from cobaya_hybrid.dataset import Dataset
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.report import survey_figures as survey
+from cobaya_hybrid.report.fiducial import Comparison, compare
+from cobaya_hybrid.report.power_figures import power_figure, residual_figure
+
+TEXTS = {
+    "sky": (
+        "Sky",
+        "The mask, in pixels of about one degree. Dots trace the weighted counts of galaxies in "
+        f"those pixels, if there is a catalogue; at most {survey.MAX_DOTS:,} are drawn.",
+    ),
+    "power": (
+        "Power",
+        "Lines are the fiducial model, with the window and the integral constraint. Shot noise is "
+        "subtracted from the bins. Neighbouring bins are correlated.",
+    ),
+    "modes": (
+        "Whitened modes",
+        "In the fiducial model these are independent unit normals. An excess in a few (l, n) at "
+        "low k points to an error in the mask or in n(z), or to a large f_NL.",
+    ),
+    "radial": (
+        "Radial selection",
+        "The density where the mask is 1. Clustering scatters the counts beyond Poisson errors.",
+    ),
+    "compression": (
+        "Compression",
+        "Combinations of modes that lie mostly outside the survey are dropped. The constraints "
+        "then remove a few more.",
+    ),
+    "window": ("Window multipoles", "The survey's pair counts against separation."),
+    "correlation": ("Correlation matrix", "Between the bins of the multipoles."),
+}
+
+
+def panels(data: Dataset, comparison: Callable[[], Comparison]) -> dict[str, Callable[[], Figure]]:
+    """What draws each figure that applies to `data`, by its key in `TEXTS` and in that order."""
+    sky, spherical, cartesian = data.geometry.sky, data.geometry.spherical, data.geometry.cartesian
+    basis, window = spherical.space.basis if spherical else None, cartesian.window_multipoles
+    title = f"Fiducial model: b1 = {data.geometry.fiducial_bias:.3g}, fnl = 0"
+
+    def modes() -> Figure:
+        check = comparison().modes
+        assert check is not None
+        return residual_figure(check.residuals)
+
+    found: dict[str, Callable[[], Figure]] = {
+        "power": lambda: power_figure(comparison(), basis, title),
+        "correlation": lambda: survey.correlation_figure(cartesian),
+    }
+    if sky:
+        found["sky"] = lambda: survey.sky_figure(sky, data.counts)
+        found["radial"] = lambda: survey.radial_figure(data, sky)
+    if spherical:
+        found["compression"] = lambda: survey.compression_figure(spherical)
+    if spherical and data.measurement and data.measurement.modes is not None:
+        found["modes"] = modes
+    if window is not None:
+        found["window"] = lambda: survey.window_figure(window)
+    return {name: found[name] for name in TEXTS if name in found}
+
+
+def plot_data(data: Dataset | str | PathLike[str], figure: str = "power") -> Figure:
+    """One figure of `cobaya-hybrid inspect`, for a data set or its directory.
+
+    `figure` is one of sky, power, modes, radial, compression, window and correlation.
+    """
+    loaded = data if isinstance(data, Dataset) else store.load(data)
+    known = panels(loaded, lambda: compare(loaded))
+    if figure not in known:
+        raise InputError(f"figure: these data have {', '.join(known)}; not {figure!r}")
+    return known[figure]()

@@ -1,0 +1,132 @@
+"""A Cobaya chain, read from its text files.
+
+Cobaya's and getdist's own loaders evaluate the functions in a chain's YAML file or unpickle a cache
+beside it. This one executes nothing, so that another person's chain is safe to plot.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.expression import Operand, parse_expression
+from cobaya_hybrid.files.yaml_file import read_yaml
+from cobaya_hybrid.report.style import is_mathtext
+
+_MIN_ROWS = 10
+_SUFFIX = re.compile(r"\.(\d+\.txt|(updated|input)\.yaml)$")
+
+
+@dataclass(frozen=True)
+class Chain:
+    prefix: Path
+    info: dict[str, Any]  # the updated input of the run
+    columns: dict[str, FloatArray]  # of all its files, after the burn-in
+    weights: FloatArray
+    burn_in: float  # the fraction of each file that was dropped
+    name: str
+
+    def entry(self, name: str) -> Mapping[str, Any]:
+        """A parameter's block in `info`."""
+        block = self.info["params"].get(name)
+        return block if isinstance(block, Mapping) else {"value": block}
+
+    @property
+    def sampled(self) -> list[str]:
+        return [name for name in self.columns if "prior" in self.entry(name)]
+
+    @property
+    def best(self) -> int:
+        """The row of highest posterior."""
+        return int(self.columns["minuslogpost"].argmin())
+
+    def varies(self, name: str) -> bool:
+        return name in self.columns and bool(np.ptp(self.columns[name]) > 0)
+
+    def latex(self, name: str) -> str | None:
+        """A parameter's label, if it has one that is plain mathematics."""
+        label = str(self.entry(name).get("latex") or "")
+        return label if is_mathtext(label) else None
+
+    def value(self, name: str, row: int) -> float:
+        """Any input parameter in one row: saved, fixed, or arithmetic on others."""
+        if name in self.columns:
+            return float(self.columns[name][row])
+        value = self.entry(name).get("value")
+        if isinstance(value, int | float):
+            return value
+        try:
+            body = re.sub(r"^\s*lambda[^:]*:|\b(np|numpy)\.", "", str(value))
+            formula = parse_expression(body)
+            inputs: dict[Operand, float] = {
+                each: self.value(str(each.column), row) for each in formula.operands
+            }
+        except (InputError, RecursionError):
+            raise InputError(
+                f"the parameter {name} is neither in the chain nor plain arithmetic; "
+                "save it with `derived: true`"
+            ) from None
+        return float(formula(inputs))
+
+
+def _read_file(path: Path) -> tuple[list[str], FloatArray]:
+    try:
+        # A running or killed chain may end in half a line.
+        header, *lines = path.read_text(encoding="utf-8").split("\n")[:-1] or [""]
+        names = header.removeprefix("#").split()
+        rows = np.loadtxt(lines, ndmin=2) if lines else np.zeros((0, len(names)))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read this chain: {error}") from None
+    if header and (names[:2] != ["weight", "minuslogpost"] or rows.shape[1] != len(names)):
+        raise InputError(f"{path}: its first line does not name the columns of a Cobaya chain")
+    return names, rows
+
+
+def _read_files(prefix: Path, stem: str, burn_in: float) -> dict[str, FloatArray]:
+    pattern = re.compile(re.escape(stem) + r"\d+\.txt")
+    folder = prefix.parent if stem else prefix
+    files = [_read_file(p) for p in sorted(folder.iterdir()) if pattern.fullmatch(p.name)]
+    files = [(names, rows[round(burn_in * len(rows)) :]) for names, rows in files if len(rows)]
+    if sum(len(rows) for _, rows in files) < _MIN_ROWS:
+        raise InputError(f"{prefix}: the chain has under {_MIN_ROWS} samples after the burn-in")
+    if any(names != files[0][0] for names, _ in files):
+        raise InputError(f"{prefix}: the chain's files have different columns")
+    return dict(zip(files[0][0], np.vstack([rows for _, rows in files]).T, strict=True))
+
+
+def _mapping(value: Any) -> Mapping[str, Any]:
+    return value if isinstance(value, Mapping) else {}
+
+
+def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
+    """The chain with this `output` prefix, or of which this is one file."""
+    if not 0 <= burn_in < 1:
+        raise InputError(f"burn_in: expected a fraction from 0 to below 1 (got {burn_in:g})")
+    prefix = Path(_SUFFIX.sub("", str(location))).expanduser()
+    path, stem = Path(f"{prefix}.updated.yaml"), f"{prefix.name}."
+    if not path.is_file() and (prefix / "updated.yaml").is_file():
+        path, stem = prefix / "updated.yaml", ""
+    if not path.is_file():
+        raise InputError(f"{path} is missing; give the `output` prefix of a Cobaya run")
+    info = read_yaml(path)
+    if not isinstance(info.get("params"), Mapping):
+        raise InputError(f"{path}: has no `params` block")
+    samplers = _mapping(info.get("sampler"))
+    sampler = _mapping(next(iter(samplers.values()), None))
+    if "polychord" in samplers or sampler.get("sampler_type") == "nested":
+        burn_in = 0.0
+    columns = _read_files(prefix, stem, burn_in)
+    weights, cost = columns.pop("weight"), columns["minuslogpost"]
+    # A heated chain stores its own, flatter posterior. Post-processing has already cooled it.
+    temperature = 1 if "post" in info else sampler.get("temperature") or 1
+    if temperature != 1:
+        weights = weights * np.exp((1 - temperature) * (cost - cost.min()))
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise InputError(f"{prefix}: the chain's weights are not all finite and positive")
+    return Chain(prefix, info, columns, weights, burn_in, str(info.get("label") or prefix.name))

@@ -1,0 +1,158 @@
+"""The triangle plot of one or several chains, drawn by getdist."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from io import StringIO
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from getdist import MCSamples, cobaya_interface
+from matplotlib import get_backend, pyplot, rc_context, use
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cobaya_hybrid.report.samples import Chain
+from cobaya_hybrid.report.selection import burn_in_statement
+from cobaya_hybrid.report.style import COLOURS, GREY, literal
+
+if TYPE_CHECKING:
+    from getdist.plots import GetDistPlotter
+
+_UNITS = {
+    "H0": r"km$\,$s$^{-1}\,$Mpc$^{-1}$",
+    "mnu": "eV",
+    "sigma_v": r"$h^{-1}\,$Mpc",
+    "shot_offset": r"$h^{-3}\,$Mpc$^3$",
+}
+
+
+@contextmanager
+def _quiet_getdist() -> Iterator[None]:
+    """It prints that it removed no burn-in, and takes a Markov chain's long stays for outliers."""
+
+    def is_useful(record: logging.LogRecord) -> bool:
+        return not str(record.msg).startswith("outlier fraction")
+
+    logging.root.addFilter(is_useful)
+    try:
+        with redirect_stdout(StringIO()):
+            yield
+    finally:
+        logging.root.removeFilter(is_useful)
+
+
+def _label(chains: Sequence[Chain], name: str) -> str:
+    latex = next(filter(None, (chain.latex(name) for chain in chains)), None)
+    unit = next((f" [{unit}]" for key, unit in _UNITS.items() if name.endswith(key)), "")
+    return (f"${latex}$" if latex else literal(name)) + unit
+
+
+def _samples(chain: Chain, aliases: Mapping[str, str]) -> MCSamples:
+    names = [name for name in aliases if chain.varies(name)]
+    return MCSamples(
+        samples=np.column_stack([chain.columns[name] for name in names]),
+        weights=chain.weights,
+        names=[aliases[name] for name in names],
+        # Smoothing must know where a prior cuts the posterior off.
+        ranges={aliases[name]: cobaya_interface.get_range(chain.entry(name)) for name in names},
+    )
+
+
+def _plotter(size: int) -> "GetDistPlotter":
+    # On a machine with no display, importing this module switches matplotlib's backend.
+    backend = get_backend()
+    from getdist import plots
+
+    use(backend)
+    settings = plots.GetDistPlotSettings(fig_width_inch=max(6.5, 1.7 * size))
+    settings.axes_labelsize, settings.axes_fontsize, settings.scaling = 14, 10.5, False
+    settings.alpha_filled_add, settings.solid_contour_palefactor = 0.7, 0.65
+    settings.linewidth_contour = 1.6
+    return plots.GetDistPlotter(settings=settings)
+
+
+def _draw(
+    chains: Sequence[Chain], params: Sequence[str], colours: Sequence[str]
+) -> "GetDistPlotter":
+    # getdist reads * and ? in a name as patterns, and refuses spaces.
+    aliases = {name: f"p{place}" for place, name in enumerate(params)}
+    plotter = _plotter(len(params))
+    samples = [_samples(chain, aliases) for chain in chains]
+    names = {each.name: each for sample in samples for each in sample.paramNames.names}
+    plotter.triangle_plot(
+        samples,
+        [names[alias] for alias in aliases.values()],
+        filled=True,
+        contour_colors=list(colours),
+        line_args=[{"color": colour, "lw": 1.8} for colour in colours],
+        legend_labels=[],
+    )
+    return plotter
+
+
+def _mark(plotter: "GetDistPlotter", values: Sequence[float | None]) -> None:
+    """Draw each true value, and widen its axes if it lies outside them."""
+    for (row, column), axes in np.ndenumerate(plotter.subplots):
+        if axes is None:
+            continue
+        across, up = values[column], values[row] if row != column else None
+        for value, line, limits, set_limits in (
+            (across, axes.axvline, axes.get_xlim(), axes.set_xlim),
+            (up, axes.axhline, axes.get_ylim(), axes.set_ylim),
+        ):
+            if value is not None:
+                line(value, color=GREY, ls="--", lw=0.9, zorder=10)
+                margin = 0.02 * (limits[1] - limits[0])
+                if not limits[0] <= value <= limits[1]:
+                    set_limits(min(limits[0], value - margin), max(limits[1], value + margin))
+
+
+def _add_legend(
+    plotter: "GetDistPlotter", chains: Sequence[Chain], colours: Sequence[str], has_truth: bool
+) -> None:
+    """In the empty corner, in place of getdist's, which hides names that start with `_`."""
+    for legend in list(plotter.fig.legends):
+        legend.remove()
+    keys = [
+        (Line2D([], [], color=colour, lw=4), literal(chain.name))
+        for chain, colour in zip(chains, colours, strict=True)
+    ]
+    if has_truth:
+        keys.append((Line2D([], [], color=GREY, ls="--", lw=0.9), "true value"))
+    if plotter.subplots.size == 1:
+        plotter.fig.set_size_inches(7, 3.6)
+        plotter.gridspec.update(left=0.05, right=0.58, bottom=0.18, top=0.95)
+    legend = plotter.fig.legend(
+        *zip(*keys, strict=True),
+        loc="upper left",
+        bbox_to_anchor=(1.04, 1),
+        bbox_transform=plotter.subplots[0, 0].transAxes,
+        frameon=False,
+        fontsize=12,
+        title="68% and 95% contours\n" * (plotter.subplots.size > 1)
+        + burn_in_statement(chains).replace(": ", ":\n"),
+        title_fontsize=9,
+        alignment="left",
+    )
+    legend.get_title().set_color(GREY)
+
+
+def triangle_figure(
+    chains: Sequence[Chain], params: Sequence[str], truth: Mapping[str, float]
+) -> Figure:
+    """Later chains are drawn over earlier ones."""
+    chains = [chain for chain in chains if any(map(chain.varies, params))]
+    colours = [colour for colour, _ in zip(cycle(COLOURS), chains)][::-1]
+    with rc_context({"text.usetex": False}), _quiet_getdist():
+        plotter = _draw(chains, params, colours)
+        figure: Figure = plotter.fig
+        pyplot.close(figure)
+        _mark(plotter, [truth.get(name) for name in params])
+        for place, name in enumerate(params):
+            plotter.subplots[-1, place].set_xlabel(_label(chains, name))
+            if place:
+                plotter.subplots[place, 0].set_ylabel(_label(chains, name))
+        _add_legend(plotter, chains, colours, any(name in truth for name in params))
+    return figure
