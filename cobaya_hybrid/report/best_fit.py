@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from camb import CAMBparams
 
 from cobaya_hybrid import store
 from cobaya_hybrid.arrays import FloatArray, IntArray
@@ -23,6 +25,9 @@ from cobaya_hybrid.tracer import Tracer
 
 # Samples behind a band. Where each costs a call to CAMB, a chain's likelihoods share the budget.
 _DRAWS, _CAMB_CALLS, _MIN_DRAWS = 400, 36, 12
+
+# These matter to the CMB alone, and CAMB refuses them without the lmax that Cobaya would add.
+_CMB_SETTINGS = frozenset(signature(CAMBparams.set_for_lmax).parameters)
 
 Options = Mapping[str, Any]
 
@@ -66,7 +71,8 @@ def _cosmology(chain: Chain, row: int) -> dict[str, Any]:
     if not isinstance(camb, Mapping) or camb.get("external_primordial_pk") or camb.get("class"):
         raise InputError("the model can be rebuilt only for a run with the standard `camb` theory")
     values = {name: chain.value(name, row) for name in camb.get("input_params") or ()}
-    return {**(camb.get("extra_args") or {}), **values}
+    extra = camb.get("extra_args") or {}
+    return {key: value for key, value in extra.items() if key not in _CMB_SETTINGS} | values
 
 
 def _tracer(chain: Chain, options: Options, row: int) -> Tracer:
@@ -92,7 +98,11 @@ def _template_source(chain: Chain, fit: Fit) -> Callable[[int], Templates]:
     def templates(row: int) -> Templates:
         cosmology = _cosmology(chain, row)
         if not last or last[0][0] != cosmology:
-            last[:] = [(cosmology, fit.templates(from_camb(cosmology, fit.geometry.theory.epochs)))]
+            try:
+                theory = from_camb(cosmology, fit.geometry.theory.epochs)
+            except InputError as error:
+                raise InputError(str(error).removeprefix("fiducial: ")) from None
+            last[:] = [(cosmology, fit.templates(theory))]
         return last[0][1]
 
     return templates

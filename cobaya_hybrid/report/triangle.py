@@ -20,6 +20,7 @@ from cobaya_hybrid.report.style import COLOURS, GREY, literal
 if TYPE_CHECKING:
     from getdist.plots import GetDistPlotter
 
+_BACKDROP = "#A9B4BF"
 _UNITS = {
     "H0": r"km$\,$s$^{-1}\,$Mpc$^{-1}$",
     "mnu": "eV",
@@ -68,7 +69,7 @@ def _plotter(size: int) -> "GetDistPlotter":
     use(backend)
     settings = plots.GetDistPlotSettings(fig_width_inch=max(6.5, 1.7 * size))
     settings.axes_labelsize, settings.axes_fontsize, settings.scaling = 14, 10.5, False
-    settings.alpha_filled_add, settings.solid_contour_palefactor = 0.7, 0.65
+    settings.alpha_filled_add, settings.solid_contour_palefactor = 0.85, 0.6
     settings.linewidth_contour = 1.6
     return plots.GetDistPlotter(settings=settings)
 
@@ -84,7 +85,9 @@ def _draw(
     plotter.triangle_plot(
         samples,
         [names[alias] for alias in aliases.values()],
-        filled=True,
+        # More than two filled contours blend into one colour.
+        filled=[chain is chains[0] or chain is chains[-1] for chain in chains],
+        contour_ls=["-"] * len(chains),
         contour_colors=list(colours),
         line_args=[{"color": colour, "lw": 1.8} for colour in colours],
         legend_labels=[],
@@ -123,7 +126,7 @@ def _add_legend(
         keys.append((Line2D([], [], color=GREY, ls="--", lw=0.9), "true value"))
     if plotter.subplots.size == 1:
         plotter.fig.set_size_inches(7, 3.6)
-        plotter.gridspec.update(left=0.05, right=0.58, bottom=0.18, top=0.95)
+        plotter.subplots[0, 0].set_position((0.05, 0.18, 0.53, 0.77))
     legend = plotter.fig.legend(
         *zip(*keys, strict=True),
         loc="upper left",
@@ -142,9 +145,11 @@ def _add_legend(
 def triangle_figure(
     chains: Sequence[Chain], params: Sequence[str], truth: Mapping[str, float]
 ) -> Figure:
-    """Later chains are drawn over earlier ones."""
+    """The first and last chains are filled, and any between them are outlines."""
     chains = [chain for chain in chains if any(map(chain.varies, params))]
     colours = [colour for colour, _ in zip(cycle(COLOURS), chains)][::-1]
+    if len(chains) > 2:
+        colours[0] = _BACKDROP
     with rc_context({"text.usetex": False}), _quiet_getdist():
         plotter = _draw(chains, params, colours)
         figure: Figure = plotter.fig

@@ -49,7 +49,7 @@ def run(demo, demo_directory, tmp_path_factory):
     cosmology["As"] = {"value": "lambda logA: 1e-10 * np.exp(logA)", "derived": False}
     bias = {"prior": {"min": 3, "max": 5}, "ref": 3.8, "proposal": 0.2}
     info = {
-        "theory": {"camb": None},
+        "theory": {"camb": {"extra_args": {"lens_potential_accuracy": 1, "nnu": 3.5}}},
         "likelihood": {
             "north": {"class": "cobaya_hybrid.HybridLikelihood", "prefix": "n_", **common},
             "south": {
