@@ -65,6 +65,11 @@ class Window:
         power = population.coefficients(tracer) @ self.templates(theory, population)
         return self.multipoles(power, tracer)
 
+    def monopole(self, theory: LinearTheory, population: Population, tracer: Tracer) -> FloatArray:
+        """P_0 on `k`, before the window."""
+        power = population.coefficients(tracer) @ self.templates(theory, population)
+        return np.asarray(MU_WEIGHTS @ power.reshape(MU.size, -1))
+
 
 def gaussian_variance(multipoles: FloatArray, shot_noise: float) -> FloatArray:
     """The variance of P_0, P_2 and P_4 in each bin, up to a factor that is fixed by the survey."""

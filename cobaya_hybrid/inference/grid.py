@@ -19,6 +19,25 @@ _REFINEMENT = 4
 
 
 @dataclass(frozen=True)
+class Marginal:
+    """One parameter's posterior for each catalogue, not normalised."""
+
+    x: FloatArray
+    density: FloatArray  # axes (x, catalogue)
+
+    def quantiles(self, levels: Sequence[float]) -> FloatArray:
+        """With axes (level, catalogue)."""
+        totals = cumulative_trapezoid(self.density, axis=0, initial=0)
+        return np.transpose([np.interp(levels, total / total[-1], self.x) for total in totals.T])
+
+    def mass_above(self, value: float) -> FloatArray:
+        """The probability in the smallest region of highest density that holds `value`."""
+        spline = CubicSpline(self.x, self.density)
+        fine = spline(np.linspace(self.x[0], self.x[-1], 8 * self.x.size))
+        return np.asarray(np.sum(fine * (fine > spline(value)), axis=0) / fine.sum(axis=0))
+
+
+@dataclass(frozen=True)
 class PosteriorGrid:
     """Flat priors over the grid."""
 
@@ -49,17 +68,15 @@ class PosteriorGrid:
         best = minimize(lambda x: surface.ev(*(start + x * steps)).item(), np.zeros(2), tol=1e-4)
         return np.asarray(start + best.x * steps)
 
-    def quantiles(self, levels: Sequence[float]) -> FloatArray:
-        """Of the marginal posteriors, with axes (fnl or b1, level, catalogue)."""
-        result = np.empty((2, len(levels), self.loglike.shape[-1]))
-        for start in range(0, result.shape[-1], 50):
+    def marginals(self) -> tuple[Marginal, Marginal]:
+        """Of f_NL and of b1."""
+        sums = []
+        for start in range(0, self.loglike.shape[-1], 50):
             fine = replace(self, loglike=self.loglike[..., start : start + 50]).refined()
             density = fine.density
-            for axis, x in enumerate((fine.fnl, fine.b1)):
-                totals = cumulative_trapezoid(density.sum(axis=1 - axis), axis=0, initial=0)
-                for index, total in enumerate(totals.T, start):
-                    result[axis, :, index] = np.interp(levels, total / total[-1], x)
-        return result
+            sums.append((density.sum(axis=1), density.sum(axis=0)))
+        fnl, b1 = (np.hstack(parts) for parts in zip(*sums, strict=True))
+        return Marginal(fine.fnl, fnl), Marginal(fine.b1, b1)
 
 
 def scores(fit: Fit, measurements: Sequence[Measurement], tracers: Sequence[Tracer]) -> FloatArray:

@@ -25,7 +25,7 @@ class GaussianMocks:
     ) -> None:
         self.selection, self.redshift_space = selection, population.redshift_space
         self.evolution = Evolution(selection, theory, population, tracer)
-        cell = np.pi / (_RESOLUTION * k_max)
+        cell = np.pi / (_RESOLUTION * max(k_max, 32 / selection.radial.r_max))
         self.grid = FieldGrid(selection, cell, cell)
         self.density = self.evolution.density(self.grid.wavenumber)
         self.velocity = self.evolution.velocity(self.grid.wavenumber)

@@ -8,7 +8,7 @@ down to the model's own lower limit.
 from dataclasses import dataclass
 from functools import cached_property
 
-import finufft
+import ducc0
 import numpy as np
 import scipy.fft
 
@@ -104,9 +104,12 @@ class FieldGrid:
         """The field whose short and long waves are the noise times the two `factors`."""
         short, long = (part.noise * factor for part, factor in zip(waves, factors, strict=True))
         field = scipy.fft.irfftn(short.astype(np.complex64, copy=False), self.shape)
-        x, y, z = (np.asarray(k * self.cell, np.float32) for k in waves[1].k)
-        field += finufft.nufft3d1(
-            x, y, z, long.astype(np.complex64), self.shape, eps=2e-3, upsampfac=1.25, nthreads=1
+        field += ducc0.nufft.nu2u(
+            points=long.astype(np.complex64),
+            coord=np.column_stack(waves[1].k).astype(np.float32) * np.float32(self.cell),
+            forward=False,
+            epsilon=3e-3,
+            out=np.empty(self.shape, np.complex64),
         ).real
         return np.asarray(field.ravel()[self.cells])
 

@@ -1,4 +1,4 @@
-"""Lognormal catalogues (Coles & Jones 1991) whose power is that of the linear model."""
+"""Lognormal catalogues (Coles & Jones 1991) whose power is the linear model's up to k_max."""
 
 import numpy as np
 import scipy.fft
@@ -13,6 +13,9 @@ from cobaya_hybrid.tracer import Population, Tracer
 
 # The grid's Nyquist wavenumber over k_max. Coarser cells keep the field closer to Gaussian.
 _RESOLUTION = 1.6
+# G loses its power between these multiples of k_max. More of it would only add heavy tails.
+_TAPER = 1.2, 1.6
+_ITERATIONS = 20
 # How far beyond the radial cut galaxies are made, for velocities to carry some inside [Mpc/h].
 _VELOCITY_MARGIN = 25.0
 
@@ -31,7 +34,8 @@ class LognormalMocks:
         self.selection, self.redshift_space = selection, population.redshift_space
         self.evolution = Evolution(selection, theory, population, tracer)
         radial = selection.radial
-        cell = min(np.pi / (_RESOLUTION * k_max), radial.r_max / 8)
+        k_max = max(k_max, 16 / radial.r_max)
+        cell = np.pi / (_RESOLUTION * k_max)
         self.grid = grid = FieldGrid(selection, cell, cell + _VELOCITY_MARGIN * self.redshift_space)
         s = np.linalg.norm(grid.centres, axis=0)
         self.weights = self.evolution.weights(s).astype(np.float32)
@@ -40,8 +44,9 @@ class LognormalMocks:
 
         target = self.evolution.density(grid.wavenumber) / self._cell_window(grid.k)
         target[:, 0, 0, 0] = 0
-        self.excess = np.array([self._excess_power(amplitude**2) for amplitude in target])
-        self.short = self._gaussian(target, self.excess)
+        ramp = np.clip((_TAPER[1] - grid.wavenumber / k_max) / (_TAPER[1] - _TAPER[0]), 0, 1)
+        self.excess = np.array([self._excess_power(amplitude**2, ramp) for amplitude in target])
+        self.short = self._gaussian(target, self.excess) * np.sqrt(ramp)
         self.short_velocity = self._velocity(grid.k, grid.wavenumber, target, self.short)
 
     def _cell_window(self, k: tuple[FloatArray, ...]) -> FloatArray:
@@ -49,11 +54,16 @@ class LognormalMocks:
         x, y, z = (np.sinc(component * (self.grid.cell / (2 * np.pi))) for component in k)
         return np.asarray(x * y * z)
 
-    def _excess_power(self, power: FloatArray) -> FloatArray:
-        """What exp adds to the power of G: the transform of xi - ln(1 + xi)."""
-        volume = self.grid.cell**3
-        xi = np.maximum(scipy.fft.irfftn(power, self.grid.shape) / volume, -0.9)
-        return np.asarray(scipy.fft.rfftn(xi - np.log1p(xi)).real * volume)
+    def _excess_power(self, power: FloatArray, ramp: FloatArray) -> FloatArray:
+        """What exp adds to the power of G, where G has `ramp` times the rest of `power`."""
+        volume, own = self.grid.cell**3, np.zeros_like(power)
+        for _ in range(_ITERATIONS):
+            xi = scipy.fft.irfftn(own, self.grid.shape) / volume
+            excess = scipy.fft.rfftn(np.expm1(xi) - xi).real * volume
+            # Shorter steps where the variance is high keep the iteration stable.
+            step = 1 / max(1.3, 1 + np.expm1(xi[0, 0, 0]) / 2, np.mean(power * ramp) / volume)
+            own += step * (ramp * np.maximum(power - excess, 0) - own)
+        return np.asarray(excess)
 
     @staticmethod
     def _gaussian(target: FloatArray, excess: FloatArray) -> FloatArray:

@@ -1,7 +1,7 @@
 """The parts of a data directory that follow from the selection function."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from cobaya_hybrid.dataset import CartesianGeometry, Sampling, Sky, SphericalGeo
 from cobaya_hybrid.limits import check_mesh
 from cobaya_hybrid.maths.quadrature import gauss_rule
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.pipeline.low_bins import with_exact_low_bins
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.compression import Concentration, project
 from cobaya_hybrid.spherical.couplings import angular_couplings
@@ -73,7 +74,6 @@ class Windowed:
     ells: tuple[int, ...]
     bins: Bins
     window: Window
-    unconstrained: Window
     poles: FloatArray
     sampling: Sampling
     monopole_noise_change: FloatArray
@@ -89,11 +89,10 @@ def cartesian_window(survey: Survey, setup: Setup, lattice: Lattice) -> Windowed
     r, volume = radial.shells()
     order = 1 if setup.theory.epochs.snapshot else _LIGHT_CONE_NODES
     distances, weights = gauss_rule(r, volume * radial.window(r) ** 2, order)
-    plain = Window(ELLS, nodes, matrix, distances, weights / weights.sum())
+    window = Window(ELLS, nodes, matrix + change, distances, weights / weights.sum())
     ells = survey.measured_ells
     sampling = Sampling(lattice.box, lattice.counts, noise_change[[ELLS.index(l) for l in ells]])
-    window = replace(plain, matrix=matrix + change)
-    return Windowed(ells, bins, window, plain, np.vstack([s, poles]), sampling, noise_change[0])
+    return Windowed(ells, bins, window, np.vstack([s, poles]), sampling, noise_change[0])
 
 
 def fitted_bias(
@@ -110,28 +109,24 @@ def fitted_bias(
 
 
 def analytic_geometry(
-    setup: Setup, windowed: Windowed, b1: float, noise: float
+    setup: Setup, windowed: Windowed, b1: float, noise: float, team: Team
 ) -> CartesianGeometry:
     """With the Gaussian covariance at the bias `b1` and `noise` times the expected shot noise."""
     selection, theory, population = setup.selection, setup.theory, setup.population
-    window, shot_noise = windowed.window, selection.noise_sum / selection.norm
+    window, bins, ells = windowed.window, windowed.bins, windowed.ells
+    shot_noise = selection.noise_sum / selection.norm
     kaiser = partial(population.kaiser, theory, b1=b1)
     bias, rate = kaiser(window.distances)
     boost = window.weights @ (bias**2 + 2 * bias * rate / 3 + rate**2 / 5)
     model = window.predict(theory, population, Tracer(b1))
-    plain = windowed.unconstrained.predict(theory, population, Tracer(b1))[0]
-    # A constraint removes whole modes, which lowers a bin's variance in step with its mean.
-    power = np.sqrt(np.maximum(model[0], 0) * plain) / boost
+    bare = CubicSpline(window.k, window.monopole(theory, population, Tracer(b1)))
+    # A constraint removes whole modes, which lowers a bin's variance in step with its mean. The
+    # window smooths the power in a variance half as much as in a mean, to first order in the edges.
+    power = np.sqrt(np.maximum(model[0], 0) * (bins.average @ bare(bins.nodes))) / boost
     level = noise * np.sqrt(np.maximum(1 + windowed.monopole_noise_change / shot_noise, 0))
-    covariance = gaussian_covariance(selection, windowed.bins, windowed.ells, kaiser, power, level)
+    covariance = gaussian_covariance(selection, bins, ells, kaiser, power, level)
+    covariance = team.once(lambda: with_exact_low_bins(covariance, setup, bins, ells, b1, noise))
     variance = gaussian_variance(model, noise * shot_noise)
     return CartesianGeometry(
-        windowed.ells,
-        windowed.bins,
-        window,
-        covariance,
-        None,
-        variance,
-        windowed.poles,
-        windowed.sampling,
+        ells, bins, window, covariance, None, variance, windowed.poles, windowed.sampling
     )

@@ -196,7 +196,7 @@ def prepare_survey(
     if isinstance(shape, CartesianGeometry):
         cartesian = shape
     else:
-        cartesian = build.analytic_geometry(setup, shape, bias, noise)
+        cartesian = build.analytic_geometry(setup, shape, bias, noise, team)
     sky = build.describe_sky(setup)
     geometry = Geometry(theory, population, bias, noise, sky, spherical, cartesian)
     data = Dataset(_resolved(survey), (), geometry, measurement, _counts(setup))

@@ -49,14 +49,17 @@ class RadialKernels:
         self.basis, self.degrees = basis, degrees
         limit = phase_limit(basis) if k_trunc is None else max(k_trunc * basis.radius, 100)
         s, volume = radial.shells(limit / basis.radius)
-        # The last two points are the inner edge and the boundary.
+        # The last two points are the edges, where galaxies move across the radial cut.
         self.s = np.append(s, [radial.r_min, radial.r_max])
         weight, values = radial.weight(self.s), basis.values(self.s)
         count = np.append(volume, [0, 0]) * radial.density(self.s)
         self.density_source = count * weight * values
         slopes = weight * basis.slopes(self.s) + radial.weight_slope(self.s) * values
         self.velocity_source = count * slopes
-        self.velocity_source[:, -2] = (self.s**2 * radial.window(self.s) * values)[:, -2]
+        self.velocity_source[:, -2:] = (self.s**2 * radial.window(self.s) * values)[:, -2:] * [
+            1,
+            -1,
+        ]
 
         self.t: FloatArray | None = None
         if k_trunc is None:

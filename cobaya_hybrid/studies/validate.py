@@ -21,6 +21,7 @@ PARAMETERS = ("fnl", "b1")
 _PRIORS = {"fnl": (-1000.0, 1000.0), "b1": (0.1, 10.0)}
 _GRID_POINTS, _GRID_SIGMAS = 45, 9.0
 _LEVELS = norm.cdf([-1, 0, 1]).tolist()
+_MASS = _LEVELS[2] - _LEVELS[0]
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class Summary:
     bias: float  # mean less truth, over `width`
     bias_error: float
     scatter: float  # of the estimates, over `width`
-    coverage: float  # the share of 68% intervals that hold the truth
+    coverage: float  # the share of 68% intervals that hold the truth: those of highest density
+    central_coverage: float  # the same for the central intervals
     peak_bias: float  # of the peak of the mocks' mean ln L, over `width`
     averaged: tuple[float, ...]  # 16th, 50th and 84th percentile of that mean
 
@@ -52,12 +54,12 @@ class Validation:
         lines = [
             f"{self.mocks} mocks with {truth}; coverage should be 68.3 +- {100 * error:.1f}%",
             "likelihood  parameter      mean     sigma     bias/sigma  peak bias  scatter"
-            "  coverage",
+            "  coverage  (central)",
         ]
         lines += [
             f"{row.method:<11} {row.parameter:<9} {row.mean:9.3f} {row.width:9.3f}  "
             f"{row.bias:+.2f} +- {row.bias_error:.2f}  {row.peak_bias:+9.2f}  {row.scatter:7.2f}  "
-            f"{row.coverage:8.1%}"
+            f"{row.coverage:8.1%}  {row.central_coverage:9.1%}"
             for row in self.summaries
         ]
         for overlap, values in self.score_correlations.items():
@@ -94,11 +96,11 @@ def fit_mocks(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -
 
 
 def summarise(method: str, grid: PosteriorGrid, truth: dict[str, float]) -> list[Summary]:
-    quantiles, mean = grid.quantiles(_LEVELS), grid.averaged()
-    averaged, peaks = mean.quantiles(_LEVELS)[..., 0], mean.peak(truth["fnl"], truth["b1"])
+    marginals, mean = grid.marginals(), grid.averaged()
+    averaged, peaks = mean.marginals(), mean.peak(truth["fnl"], truth["b1"])
     rows = []
     for axis, name in enumerate(PARAMETERS):
-        low, median, high = quantiles[axis]
+        low, median, high = marginals[axis].quantiles(_LEVELS)
         width = float(np.mean(high - low) / 2)
         scatter = float(median.std(ddof=1) / width)
         rows.append(
@@ -110,9 +112,10 @@ def summarise(method: str, grid: PosteriorGrid, truth: dict[str, float]) -> list
                 bias=float((median.mean() - truth[name]) / width),
                 bias_error=scatter / median.size**0.5,
                 scatter=scatter,
-                coverage=float(np.mean((low < truth[name]) & (truth[name] < high))),
+                coverage=float(np.mean(marginals[axis].mass_above(truth[name]) < _MASS)),
+                central_coverage=float(np.mean((low < truth[name]) & (truth[name] < high))),
                 peak_bias=float((peaks[axis] - truth[name]) / width),
-                averaged=tuple(averaged[axis].tolist()),
+                averaged=tuple(averaged[axis].quantiles(_LEVELS)[:, 0].tolist()),
             )
         )
     return rows

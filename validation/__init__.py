@@ -1,0 +1,1 @@
+"""Long checks of the likelihoods on mocks and public data. The Makefile runs each module."""

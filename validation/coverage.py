@@ -1,0 +1,57 @@
+"""Bias and coverage of each likelihood, and the analytic covariance, against mocks of one survey."""
+
+import argparse
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cobaya_hybrid.dataset import Dataset, Measurement
+from cobaya_hybrid.studies.validate import METHODS, Validation, validate
+from validation.suites import geometry, mocks_of, truth_of, write_table
+
+_COLUMNS = ("sigma", "median bias", "peak bias", "coverage", "central")
+
+
+def coverage_rows(result: Validation) -> Iterator[list[str]]:
+    for fnl, b1 in zip(result.summaries[::2], result.summaries[1::2], strict=True):
+        row = [f"{result.truth['fnl']:g}", fnl.method]
+        for part in (fnl, b1):
+            row += [f"{part.width:.3g}", f"{part.bias:+.2f}", f"{part.peak_bias:+.2f}"]
+            row += [f"{100 * part.coverage:.1f}", f"{100 * part.central_coverage:.1f}"]
+        yield row
+
+
+def variance_rows(data: Dataset, mocks: Sequence[Measurement]) -> Iterator[list[str]]:
+    """The mocks' variance over the analytic one, with the error of its estimate."""
+    values = np.array([mock.multipoles for mock in mocks])
+    part = data.geometry.cartesian
+    squares = (values - values.mean(axis=0)) ** 2 / part.covariance.diagonal().reshape(
+        -1, data.k.size
+    )
+    ratios, errors = squares.mean(axis=0), squares.std(axis=0) / np.sqrt(len(mocks))
+    for ell, ratio, error in zip(part.ells, ratios, errors, strict=True):
+        yield [f"P{ell}", *(f"{r:.2f} ± {e:.2f}" for r, e in zip(ratio, error, strict=True))]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("survey")
+    parser.add_argument("kind", choices=("gaussian", "lognormal"))
+    parser.add_argument("mocks", type=int)
+    args = parser.parse_args()
+    prepared, name, rows = geometry(args.survey), f"{args.survey}_{args.kind}", []
+    data = prepared.data
+    for fnl in (0.0, 100.0):
+        mocks = mocks_of(prepared, fnl, args.mocks, args.kind)
+        if fnl == 0:
+            header = ["k", *(f"{k:.3f}" for k in data.k)]
+            write_table(f"variance_{name}", header, variance_rows(data, mocks))
+        result = validate(data, mocks, truth_of(data, fnl), METHODS)
+        print(result, flush=True)
+        rows += coverage_rows(result)
+    header = [f"{parameter} {column}" for parameter in ("f_NL", "b1") for column in _COLUMNS]
+    write_table(f"coverage_{name}", ["true f_NL", "likelihood", *header], rows)
+
+
+if __name__ == "__main__":
+    main()

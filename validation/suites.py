@@ -1,0 +1,48 @@
+"""The surveys that the checks share, their mocks, and where results go."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from cobaya_hybrid.dataset import Dataset, Measurement
+from cobaya_hybrid.files.yaml_file import read_yaml
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.pipeline.prepare import Prepared, prepare_survey
+from cobaya_hybrid.pipeline.suites import measure_mocks
+from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.tracer import Tracer
+
+SURVEYS = Path(__file__).parent / "surveys"
+RESULTS = Path("results")
+TEAM = Team(threads=int(os.environ.get("THREADS") or os.cpu_count() or 1), progress=True)
+
+
+def survey(name: str, **changes: Any) -> Survey:
+    """One of the files in `SURVEYS`, with some of its keys changed."""
+    return Survey.checked(read_yaml(SURVEYS / f"{name}.yaml") | changes, name, SURVEYS)
+
+
+def geometry(name: str, **changes: Any) -> Prepared:
+    return prepare_survey(survey(name, **changes), TEAM, with_galaxies=False, for_mocks=True)
+
+
+def truth_of(data: Dataset, fnl: float) -> dict[str, float]:
+    return {"fnl": fnl, "b1": data.geometry.fiducial_bias}
+
+
+def mocks_of(prepared: Prepared, fnl: float, count: int, kind: str) -> list[Measurement]:
+    """Each value of f_NL has its own seed, so that its results are independent."""
+    assert prepared.measurer is not None
+    tracer, seeds = Tracer.universal(**truth_of(prepared.data, fnl)), (int(fnl), count)
+    return measure_mocks(prepared.setup, prepared.measurer, kind, tracer, seeds, TEAM)
+
+
+def write_table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, and keep it in `RESULTS`."""
+    lines = [header, ["---"] * len(header), *rows]
+    text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    path = RESULTS / f"{name}.md"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    print(f"{path}\n{text}", flush=True)
