@@ -75,7 +75,7 @@ def to_binned_statistic(
     """
     try:
         from nbodykit.binned_statistic import BinnedStatistic
-    except ImportError as error:
+    except (ImportError, RuntimeError) as error:  # mpi4py raises the latter without an MPI library
         raise InputError(
             f"a BinnedStatistic needs nbodykit, which cannot be imported ({one_line(error)}); "
             "install cobaya_hybrid[nbodykit]"

@@ -23,8 +23,8 @@ logger = logging.getLogger(__name__)
 _MAX_WAVENUMBER = 2.0  # h/Mpc
 # No survey has the modes to measure a typical bin to one part in this.
 _MAX_PRECISION = 1e5
-# Of the correlation matrix: the least eigenvalue, and the greatest asymmetry, that are accepted.
-_LEAST_EIGENVALUE, _ASYMMETRY = 1e-7, 1e-4
+# Of the correlation matrix: the least eigenvalue for an error and for a warning, and the asymmetry.
+_SINGULAR, _NEARLY_SINGULAR, _ASYMMETRY = 1e-7, 2e-3, 1e-4
 
 
 @dataclass(frozen=True)
@@ -62,20 +62,30 @@ class Layout:
         )
 
 
-def _is_regular(covariance: FloatArray) -> bool:
+def _is_regular(covariance: FloatArray, least: float) -> bool:
     if not np.all(covariance.diagonal() > 0):
         return False
     scale = np.sqrt(covariance.diagonal())
-    return bool(np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] > _LEAST_EIGENVALUE)
+    return bool(np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] > least)
 
 
-def _bins_to_cut(covariance: FloatArray, rank: IntArray) -> int:
-    """How many bins must go, in the order of each row's `rank`, to leave a regular matrix."""
+def _remedy(covariance: FloatArray, k: FloatArray, least: float) -> str | None:
+    """The fewest bins at one end whose removal makes an irregular covariance regular."""
 
-    def suffices(count: int) -> bool:
-        return _is_regular(covariance[rank >= count][:, rank >= count])
+    def bins_to_cut(order: IntArray) -> int:
+        def suffices(count: int) -> bool:
+            kept = np.tile(order >= count, len(covariance) // k.size)
+            return _is_regular(covariance[kept][:, kept], least)
 
-    return bisect_left(range(rank.max() + 1), True, key=suffices)
+        return bisect_left(range(k.size), True, key=suffices)
+
+    low, high = bins_to_cut(np.arange(k.size)), bins_to_cut(np.arange(k.size)[::-1])
+    if min(low, high) == k.size:
+        return None
+    middles = (k[1:] + k[:-1]) / 2
+    if low <= high:
+        return f"lowest k; cut the first {low} of its bins, as with `k_min: {middles[low - 1]:.4g}`"
+    return f"highest k; cut the last {high} of its bins, as with `k_max: {middles[-high]:.4g}`"
 
 
 def check_covariance(covariance: FloatArray, k: FloatArray, name: str, mocks: int | None) -> None:
@@ -87,18 +97,10 @@ def check_covariance(covariance: FloatArray, k: FloatArray, name: str, mocks: in
     scale = np.sqrt(np.abs(covariance.diagonal()))
     if np.any(np.abs(covariance - covariance.T) > _ASYMMETRY * np.outer(scale, scale)):
         raise InputError(f"{name}: the {len(covariance)} x {len(covariance)} matrix is asymmetric")
-    if _is_regular(covariance):
-        return
-    stacked = np.tile(np.arange(k.size), len(covariance) // k.size)
-    low, high = _bins_to_cut(covariance, stacked), _bins_to_cut(covariance, k.size - 1 - stacked)
-    middles = (k[1:] + k[:-1]) / 2
-    if min(low, high) == k.size:
-        raise InputError(f"{name}: the covariance is not positive definite")
-    if low <= high:
-        end, cut = "lowest", f"first {low} bins, as with `k_min: {middles[low - 1]:.4g}`"
-    else:
-        end, cut = "highest", f"last {high} bins, as with `k_max: {middles[-high]:.4g}`"
-    raise InputError(f"{name}: the covariance is singular at the {end} k; cut its {cut}")
+    if not _is_regular(covariance, _SINGULAR):
+        remedy = _remedy(covariance, k, _SINGULAR)
+        fault = f"singular at the {remedy}" if remedy else "not positive definite"
+        raise InputError(f"{name}: the covariance is {fault}")
 
 
 def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArray, int | None]:
@@ -119,7 +121,13 @@ def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArra
         matrix, mocks = np.atleast_2d(np.cov(spectra.T)), len(spectra)
     rows = layout.rows(len(matrix), name)
     covariance = matrix[np.ix_(rows, rows)]
-    check_covariance(covariance, layout.k[layout.used], name, mocks)
+    k = layout.k[layout.used]
+    check_covariance(covariance, k, name, mocks)
+    # Only a warning, as it can be inverted and the likelihood's own cuts may drop those bins.
+    if not _is_regular(covariance, _NEARLY_SINGULAR) and (
+        remedy := _remedy(covariance, k, _NEARLY_SINGULAR)
+    ):
+        logger.warning(f"{name}: the covariance is nearly singular at the {remedy}")
     return (covariance + covariance.T) / 2, mocks
 
 

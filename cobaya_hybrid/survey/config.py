@@ -42,7 +42,7 @@ _HUBBLE_KEYS = ("H0", "cosmomc_theta", "thetastar")
 # Values outside these are a slip of units, such as 1e9 As for As, that CAMB would accept.
 _CAMB_RANGES = {
     "H0": (10, 300),
-    "ombh2": (0, 1),
+    "ombh2": (1e-3, 1),
     "omch2": (0, 3),
     "As": (1e-11, 1e-7),
     "logA": (0, 7),
@@ -100,7 +100,7 @@ MaskSpec = Annotated[
     Discriminator(_mask_form),
 ]
 DensitySpec = Annotated[
-    Annotated[Positive, Tag("<number>")]
+    Annotated[Number, Field(ge=1e-12, le=100), Tag("<number>")]
     | Annotated[Literal["randoms", "fit"], Folded, Tag("<keyword>")]
     | Annotated[DensityTable, Tag("<section>")],
     _forms("a number, randoms or fit"),

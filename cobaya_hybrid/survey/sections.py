@@ -43,7 +43,7 @@ def _matches(path: Path) -> list[Path]:
 
 def _expanded(sources: list[Any]) -> list[Any]:
     """Replace each pattern, such as random?.fits, by its matches."""
-    result = []
+    result: list[Any] = []
     for source in sources:
         result += _matches(source) if isinstance(source, Path) else [source]
     files = Counter(os.path.realpath(source) for source in result if isinstance(source, Path))

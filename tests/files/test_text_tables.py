@@ -38,6 +38,7 @@ FORMS = {
     "thousands": CSV.replace("1250.5", '"1,250.5"'),
     "thousands points": SEMICOLONS.replace("1250,5", "1.250,5"),
     "fortran": SPACED.replace("1e-04", "1.0D-04"),
+    "full-width digits": CSV.replace("10.5", "\uff11\uff10\uff0e\uff15"),
     "minus sign": CSV.replace("-", "\u2212"),
     "nbsp": SPACED.replace(" ", "\xa0"),
     "quotes": '"' + CSV.replace(",", '","').replace("\n", '"\n"')[:-1],
@@ -126,6 +127,10 @@ def test_small_matrices(tmp_path, text, matrix):
 def test_damaged_and_ambiguous_text_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"table.dat: .*{cause}"):
         read_matrix(write(tmp_path, text))
+
+
+def test_one_column_under_a_declared_separator(tmp_path):
+    assert read_matrix(write(tmp_path, "sep=,\n0.5\n1.5\n")).tolist() == [[0.5], [1.5]]
 
 
 def test_an_unknown_name_suggests_the_nearest(tmp_path):
