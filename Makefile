@@ -33,5 +33,5 @@ lint: $(VENV)/.developer
 
 # Only when the format or the physics changes.
 demo-data: $(VENV)/.installed
-	$(BIN)/cobaya-hybrid mock data/demo.yaml --b1 3.5 --fnl 0 --seed 1 --force
+	$(BIN)/cobaya-hybrid mock data/demo.yaml --b1 3.5 --fnl 0 --seed 0 --force
 	$(BIN)/cobaya-hybrid prepare data/demo.yaml --output data/demo --force

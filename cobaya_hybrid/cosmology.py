@@ -192,7 +192,10 @@ def fiducial_distances(cosmology: Mapping[str, Any]) -> Distances:
 
     params = _camb_params(cosmology)
     z = np.expm1(np.linspace(0, np.log1p(MAX_REDSHIFT), 256))
-    background = camb.get_background(params, no_thermo=True)
+    try:
+        background = camb.get_background(params, no_thermo=True)
+    except camb.CAMBError as error:
+        raise InputError(f"fiducial: CAMB fails for these parameters: {error}") from error
     return Distances(z, background.comoving_radial_distance(z, tol=1e-8) * params.H0 / 100)
 
 

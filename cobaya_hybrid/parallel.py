@@ -1,6 +1,7 @@
 """Division of work among MPI ranks and threads. Without MPI the team is one process."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -87,7 +88,9 @@ class Team:
     def track(self, items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
         """Show the first rank's progress through `items`."""
         hidden = not self.progress or self.rank > 0
-        return iter(tqdm(items, desc=label, total=total, disable=hidden, leave=False))
+        # A batch job's log gets a line now and then.
+        pace = {} if sys.stderr.isatty() else {"mininterval": 30, "maxinterval": 60, "delay": 30}
+        return iter(tqdm(items, desc=label, total=total, disable=hidden, leave=False, **pace))
 
 
 def launched_communicator() -> Any:

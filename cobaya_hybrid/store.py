@@ -29,8 +29,8 @@ def _file_digest(path: Path) -> str:
 
 
 def _manifest_digest(manifest: dict[str, Any]) -> str:
-    """Of all that the likelihoods read: every number, and every array through its checksum."""
-    described = {key: manifest[key] for key in ("geometry", "measurement", "checksums")}
+    """Of every other entry, and so of every array through its checksum."""
+    described = {key: value for key, value in manifest.items() if key != "checksum"}
     return hashlib.sha256(yaml.safe_dump(described).encode()).hexdigest()
 
 

@@ -1,5 +1,5 @@
 # The partial-sky set-up of Wang et al. 2020, with a box on the sky for the BOSS footprint.
-# Its catalogue is a mock: cobaya-hybrid mock THIS_FILE --b1 3.5 --fnl 0 --seed 1
+# Its catalogue is a mock: cobaya-hybrid mock THIS_FILE --b1 3.5 --fnl 0 --seed 0
 fiducial: {H0: 70.0, ombh2: 0.02156, omch2: 0.11074, As: 2.2e-9, ns: 0.96, mnu: 0.0}
 galaxies:
   file: galaxies.fits

@@ -1,4 +1,4 @@
-"""Bias and coverage of each likelihood, and the analytic covariance, against mocks of one survey."""
+"""Bias and coverage of each likelihood, and the analytic covariance, on mocks of one survey."""
 
 import argparse
 from collections.abc import Iterator, Sequence

@@ -15,8 +15,8 @@ from cobaya_hybrid.tracer import Tracer
 
 logger = logging.getLogger(__name__)
 
-# As `make data/demo` has them.
-_TRUTH, _SEED = Tracer(b1=3.5), 1
+# As `make demo-data` has them.
+_TRUTH, _SEED = Tracer(b1=3.5), 0
 
 
 def _relocated(text: str, folder: Path) -> str:

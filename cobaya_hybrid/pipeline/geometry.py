@@ -105,7 +105,13 @@ def fitted_bias(
     """The bias that matches the monopole's mean over modes, to two decimals."""
     trials = np.geomspace(*_BIAS_RANGE, 60)
     models = [window.predict(theory, population, Tracer(b1))[0] @ k**2 for b1 in trials]
-    return round(float(np.interp(monopole @ k**2, models, trials)), 2)
+    bias = round(float(np.interp(monopole @ k**2, models, trials)), 2)
+    if bias in _BIAS_RANGE:
+        logger.warning(
+            f"the monopole is far from that of any usual bias, so the covariance is set at b1 = "
+            f"{bias:g}; check the catalogue, or give `fiducial_bias`"
+        )
+    return bias
 
 
 def analytic_geometry(

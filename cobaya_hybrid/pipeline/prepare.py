@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.model import gaussian_variance
 from cobaya_hybrid.cosmology import Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.dataset import CartesianGeometry, Counts, Dataset, Geometry, Measurement
@@ -18,7 +19,7 @@ from cobaya_hybrid.pipeline import geometry as build
 from cobaya_hybrid.pipeline.measure import Measurer, Spectra
 from cobaya_hybrid.pipeline.published import (
     Layout,
-    check_covariance,
+    check_mock_count,
     read_covariance,
     read_published,
 )
@@ -103,6 +104,14 @@ def _measure_galaxies(survey: Survey, setup: Setup, measurer: Measurer, team: Te
     return measurer.catalogue(objects_of(survey.galaxies, setup, team))
 
 
+def _require_positive(covariance: FloatArray, dk: float) -> None:
+    if np.linalg.eigvalsh(covariance)[0] <= 0:
+        raise InputError(
+            f"dk: the multipoles' covariance is not positive definite, as bins of {dk:g} "
+            "h/Mpc are finer than this survey resolves; widen them"
+        )
+
+
 def _with_stated_covariance(survey: Survey, prepared: Prepared, team: Team) -> CartesianGeometry:
     """The Cartesian geometry with the covariance that the survey file asks for."""
     source, geometry = survey.covariance, prepared.data.geometry
@@ -113,6 +122,8 @@ def _with_stated_covariance(survey: Survey, prepared: Prepared, team: Team) -> C
         layout = Layout(k, every, every, cartesian.ells, cartesian.ells)
         covariance, count = read_covariance(source, layout)
         return replace(cartesian, covariance=covariance, mocks=count)
+    count = len(source.catalogues) if source.catalogues else source.mocks
+    check_mock_count(count, len(cartesian.covariance), "covariance")
     if source.catalogues:
         assert survey.galaxies
         mocks = measure_catalogues(
@@ -131,7 +142,7 @@ def _with_stated_covariance(survey: Survey, prepared: Prepared, team: Team) -> C
             geometry.fiducial_noise,
         )
     covariance = np.atleast_2d(np.cov([mock.multipoles.ravel() for mock in mocks], rowvar=False))
-    check_covariance(covariance, k, "covariance", len(mocks))
+    _require_positive(covariance, survey.dk)
     # The rescaling starts from the power that the mocks have, which is none for randoms.
     bias = geometry.fiducial_bias
     if source.catalogues and 0 in cartesian.ells:
@@ -205,11 +216,8 @@ def prepare_survey(
         return prepared
     if survey.covariance:
         geometry = replace(geometry, cartesian=_with_stated_covariance(survey, prepared, team))
-    elif np.linalg.eigvalsh(cartesian.covariance)[0] <= 0:
-        raise InputError(
-            f"dk: the multipoles' covariance is not positive definite, as bins of {survey.dk:g} "
-            "h/Mpc are finer than this survey resolves; widen them"
-        )
+    else:
+        _require_positive(cartesian.covariance, survey.dk)
     return replace(prepared, data=replace(data, geometry=geometry))
 
 

@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 _MAX_WAVENUMBER = 2.0  # h/Mpc
 # No survey has the modes to measure a typical bin to one part in this.
 _MAX_PRECISION = 1e5
-# Of the correlation matrix: the least eigenvalue for an error and for a warning, and the asymmetry.
+# Of the correlation matrix: the least eigenvalue of any and of a published one, and the asymmetry.
 _SINGULAR, _NEARLY_SINGULAR, _ASYMMETRY = 1e-7, 2e-3, 1e-4
 
 
@@ -88,10 +88,14 @@ def _remedy(covariance: FloatArray, k: FloatArray, least: float) -> str | None:
     return f"highest k; cut the last {high} of its bins, as with `k_max: {middles[-high]:.4g}`"
 
 
-def check_covariance(covariance: FloatArray, k: FloatArray, name: str, mocks: int | None) -> None:
+def check_mock_count(mocks: int | None, size: int, name: str) -> None:
+    if mocks is not None and mocks <= size + 4:
+        raise InputError(f"{name}: {mocks} mocks are too few for {size} data; cut bins")
+
+
+def _check_covariance(covariance: FloatArray, k: FloatArray, name: str, mocks: int | None) -> None:
     """Refuse a covariance of stacked multipoles on `k` that cannot be inverted safely."""
-    if mocks is not None and mocks <= len(covariance) + 4:
-        raise InputError(f"{name}: {mocks} mocks are too few for {len(covariance)} data; cut bins")
+    check_mock_count(mocks, len(covariance), name)
     if not np.isfinite(covariance).all():
         raise InputError(f"{name}: the covariance has missing values in the bins that are used")
     scale = np.sqrt(np.abs(covariance.diagonal()))
@@ -122,12 +126,12 @@ def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArra
     rows = layout.rows(len(matrix), name)
     covariance = matrix[np.ix_(rows, rows)]
     k = layout.k[layout.used]
-    check_covariance(covariance, k, name, mocks)
-    # Only a warning, as it can be inverted and the likelihood's own cuts may drop those bins.
+    _check_covariance(covariance, k, name, mocks)
+    # It can be inverted, but the fit would hang on differences that no window is known well for.
     if not _is_regular(covariance, _NEARLY_SINGULAR) and (
         remedy := _remedy(covariance, k, _NEARLY_SINGULAR)
     ):
-        logger.warning(f"{name}: the covariance is nearly singular at the {remedy}")
+        raise InputError(f"{name}: the covariance is nearly singular at the {remedy}")
     return (covariance + covariance.T) / 2, mocks
 
 

@@ -45,6 +45,7 @@ class ModeTransform:
             upsampfac=_OVERSAMPLING,
             spreadinterponly=1,
             nthreads=self.threads,
+            showwarn=0,
         )
         plan.setpts(*np.ascontiguousarray(position * (2 * np.pi / (self.mesh * self.cell))))
         return plan.execute(weight.astype(complex)).real
@@ -79,7 +80,14 @@ class ModeTransform:
         basis = self.basis
         x, y, z = self._targets.reshape(3, -1)
         field = finufft.nufft3d2(
-            x, y, z, grid.astype(complex), eps=_TOLERANCE, isign=-1, nthreads=self.threads
+            x,
+            y,
+            z,
+            grid.astype(complex),
+            eps=_TOLERANCE,
+            isign=-1,
+            nthreads=self.threads,
+            showwarn=0,
         )
         field = field.reshape(self._kernel.shape) / self._kernel
         on_shells = np.array([self.sphere.analysis(self._on_sphere(f), basis.lmax) for f in field])

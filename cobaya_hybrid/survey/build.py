@@ -90,6 +90,10 @@ def _epochs(survey: Survey, radial: RadialSelection, distances: Distances) -> Ep
     s, volume = radial.shells()
     mean = np.average(distances.to_redshift(s), weights=volume * radial.window(s) ** 2)
     low, high = np.maximum(distances.to_redshift([radial.r_min, radial.r_max]), 0)
+    if survey.effective_z and not low <= survey.effective_z <= high:
+        raise InputError(
+            f"effective_z: {survey.effective_z:g} is outside the survey, {low:.4g} to {high:.4g}"
+        )
     return Epochs.spanning(low, survey.effective_z or round(float(mean), 6), high, distances)
 
 

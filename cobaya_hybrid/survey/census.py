@@ -21,6 +21,7 @@ _RADIAL_BINS = 256
 _SEPARABILITY_NSIDE, _SEPARABILITY_SLICES = 4, 8
 # A mask counted from randoms is as fine as leaves this many in a typical pixel.
 _RANDOMS_PER_PIXEL = 8
+_FEW_OBJECTS = 500
 
 
 @dataclass(frozen=True)
@@ -81,10 +82,14 @@ def _check(census: Census, label: str, name: str, volume: Volume) -> None:
             f"{name}: no object of positive weight is left between {volume.limits[0]:.6g} and "
             f"{volume.limits[1]:.6g} Mpc/h; check the radial range, the column's units and `select`"
         )
+    if kept < _FEW_OBJECTS:
+        logger.warning(f"{name}: only {kept:.0f} {label} are kept, too few for Gaussian statistics")
 
 
 def counted_mask(census: Census) -> tuple[PixelMask, PixelMask]:
     """The mask that randoms trace, typically 1, and a draw of its noise."""
+    if census.totals[0] < _FEW_OBJECTS:
+        raise InputError(f"mask: {census.totals[0]:.0f} randoms are too few to count a mask from")
     nside = FINE_NSIDE
     while True:
         count, weight, square = (
@@ -96,7 +101,7 @@ def counted_mask(census: Census) -> tuple[PixelMask, PixelMask]:
     logger.info(f"mask: counted from the randoms at nside {nside}")
     typical = (weight @ weight - square.sum()) / weight.sum()
     if typical <= 0:
-        raise InputError("mask: there are too few randoms to count a mask from")
+        raise InputError("mask: the randoms' weights are too uneven to count a mask from")
     signs = np.random.default_rng(0).choice([-1.0, 1.0], weight.size)
     return PixelMask(weight / typical), PixelMask(signs * np.sqrt(square) / typical)
 
@@ -119,7 +124,7 @@ def smooth_density(census: Census, area: float, pieces: int) -> FloatArray:
     return np.asarray(np.exp(spline(edges) @ coefficients) * census.totals[2] / census.totals[1])
 
 
-def _noise_ratio(sums: FloatArray, typical: float) -> FloatArray:
+def _noise_ratio(sums: FloatArray, typical: FloatArray | float) -> FloatArray:
     """sum w^2 / sum w in each cell, drawn to its `typical` value where there are few objects."""
     prior = 20 * sums[1].sum() / sums[0].sum()
     return np.asarray((sums[2] + prior * typical) / (sums[1] + prior))
@@ -128,12 +133,15 @@ def _noise_ratio(sums: FloatArray, typical: float) -> FloatArray:
 def weight_noise(census: Census, s: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Shot noise over that of unit weights: as a coarse map, and at the distances `s`."""
     typical = census.totals[2] / census.totals[1]
-    nside = 16
-    area = census.sky.shape[1] / (12 * nside**2)
-    sky = np.array([resample(row, nside) * area for row in census.sky])
+    sky = np.full(12, typical)
+    for nside in (1, 2, 4, 8, 16):
+        # Each resolution is drawn to the one before it, so large patterns keep their full size.
+        area = census.sky.shape[1] / (12 * nside**2)
+        sums = np.array([resample(row, nside) * area for row in census.sky])
+        sky = _noise_ratio(sums, resample(sky, nside))
     slices = census.radial.reshape(3, 16, -1).sum(axis=2)
     middles = census.edges[:-1].reshape(16, -1).mean(axis=1)
-    return _noise_ratio(sky, typical), np.interp(s, middles, _noise_ratio(slices, typical))
+    return sky, np.interp(s, middles, _noise_ratio(slices, typical))
 
 
 def inseparability(census: Census) -> tuple[float, float]:

@@ -121,20 +121,18 @@ def test_faults(published, refusal, options, cause):
     assert cause in refusal(published, **options)
 
 
-def test_a_nearly_singular_covariance_is_a_warning(published, log):
+def test_a_nearly_singular_covariance_is_refused(published, refusal):
     mocks = MOCKS.copy()
     mocks[:, 6] = mocks[:, 0] + 0.01 * mocks[:, 6]
-    published(covariance=np.cov(mocks.T))
-    assert "nearly singular at the lowest k; cut the first 1 of its bins" in log.text
+    message = refusal(published, covariance=np.cov(mocks.T))
+    assert "nearly singular at the lowest k; cut the first 1 of its bins" in message
 
 
 @needs_shared
-def test_the_advice_on_the_covariance_of_cmass_works(published, log):
+def test_the_advice_on_the_covariance_of_cmass_works(published, refusal):
     folder = SHARED / "data/boss_cmass"
     table, covariance = (np.loadtxt(folder / f"{name}_highzNGC.dat") for name in ("ps1D", "Cov"))
     files = table, NAMED | {"columns": {"k": 0, "P": 1}}, covariance
-    published(*files)
-    k_min = float(re.search(r"nearly singular at the lowest k.*`k_min: (.*)`", log.text)[1])
-    log.clear()
+    message = refusal(published, *files)
+    k_min = float(re.search(r"nearly singular at the lowest k.*`k_min: (.*)`", message)[1])
     assert published(*files, k_min=k_min)[0].bins.k[0] < 0.005
-    assert "singular" not in log.text

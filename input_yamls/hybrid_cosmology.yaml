@@ -1,0 +1,40 @@
+# The demo survey alone, with the matter density and H0 free beside f_NL and b1. H0 has a prior, and
+# the rest is fixed. Needs the demo's data directory. A slow step takes 0.4 s, and the run about an hour.
+theory:
+  camb:
+
+likelihood:
+  cobaya_hybrid.HybridLikelihood:
+    data_dir: data/demo
+
+params:
+  H0:
+    prior: {dist: norm, loc: 70, scale: 3}
+    ref: {dist: norm, loc: 70, scale: 1}
+    proposal: 2
+    latex: H_0
+  omch2:
+    prior: {min: 0.04, max: 0.3}
+    ref: {dist: norm, loc: 0.11, scale: 0.005}
+    proposal: 0.02
+    latex: \Omega_\mathrm{c} h^2
+  ombh2: 0.02156
+  sigma8: 0.8
+  ns: 0.96
+  mnu: 0.0
+  omegam: {latex: '\Omega_\mathrm{m}'}
+  fnl:
+    prior: {min: -1000, max: 1000}
+    ref: {dist: norm, loc: 0, scale: 50}
+    proposal: 100
+  b1:
+    prior: {min: 0.1, max: 10}
+    ref: {dist: norm, loc: 3.5, scale: 0.1}
+    proposal: 0.2
+
+sampler:
+  mcmc:
+    drag: true
+    Rminus1_stop: 0.02
+
+output: chains/hybrid_cosmology

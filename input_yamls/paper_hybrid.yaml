@@ -1,0 +1,39 @@
+# The demo survey by the method of Wang et al. 2020, errors included: for comparison, not for results.
+# Needs the demo's data directory. Takes about 10 s.
+theory:
+  camb:
+
+likelihood:
+  cobaya_hybrid.HybridLikelihood:
+    data_dir: data/demo
+    k_trunc: 0.055          # a discrete series in place of the integral
+    compression: pca
+    mode_count: 80
+    count_both_signs: true  # squares the likelihood of the modes
+    project_mean: false     # no integral constraint on the modes
+    overlap: ignore         # a plain product of the halves
+
+params:
+  H0: 70.0
+  ombh2: 0.02156
+  omch2: 0.11074
+  As: 2.2e-9
+  ns: 0.96
+  mnu: 0.0
+  fnl:
+    prior: {min: -1000, max: 1000}
+    ref: {dist: norm, loc: 0, scale: 50}
+    proposal: 100
+  b1:
+    prior: {min: 0.1, max: 10}
+    ref: {dist: norm, loc: 3.5, scale: 0.1}
+    proposal: 0.2
+
+sampler:
+  mcmc:
+    Rminus1_stop: 0.005
+    Rminus1_cl_stop: 0.1
+    learn_every: 500d
+    seed: 1
+
+output: chains/paper_hybrid

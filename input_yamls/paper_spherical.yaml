@@ -1,0 +1,38 @@
+# The demo's SFB modes alone by the method of Wang et al. 2020, compressed by condition number:
+# for comparison, not for results. Needs the demo's data directory. Takes about 10 s.
+theory:
+  camb:
+
+likelihood:
+  cobaya_hybrid.SphericalLikelihood:
+    data_dir: data/demo
+    k_trunc: 0.055
+    compression: pca
+    condition_number: 50
+    count_both_signs: true
+    project_mean: false
+
+params:
+  H0: 70.0
+  ombh2: 0.02156
+  omch2: 0.11074
+  As: 2.2e-9
+  ns: 0.96
+  mnu: 0.0
+  fnl:
+    prior: {min: -1000, max: 1000}
+    ref: {dist: norm, loc: 0, scale: 50}
+    proposal: 100
+  b1:
+    prior: {min: 0.1, max: 10}
+    ref: {dist: norm, loc: 3.5, scale: 0.1}
+    proposal: 0.2
+
+sampler:
+  mcmc:
+    Rminus1_stop: 0.005
+    Rminus1_cl_stop: 0.1
+    learn_every: 500d
+    seed: 1
+
+output: chains/paper_spherical

@@ -1,0 +1,194 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_t, wishart
+from surveys import DEMO, geometry
+
+from cobaya_hybrid import InputError, load
+from cobaya_hybrid.inference.fisher import fisher_errors, fisher_matrix
+from cobaya_hybrid.inference.fit import Fit, Observation
+from cobaya_hybrid.inference.grid import Marginal
+from cobaya_hybrid.inference.multipoles import covariance_factor
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.studies.forecast import forecast
+from cobaya_hybrid.tracer import Tracer
+
+TRUTH = {"fnl": 0.0, "b1": 3.5}
+
+
+@pytest.fixture(scope="module")
+def demo():
+    return load(DEMO)
+
+
+@pytest.fixture(scope="module")
+def shell():
+    return geometry(mask="full", r_range=[0, 300], k_hyb=0.08, k_max=0.12, redshift_space=True).data
+
+
+def with_cartesian(data, **changes):
+    cartesian = replace(data.geometry.cartesian, **changes)
+    return replace(data, geometry=replace(data.geometry, cartesian=cartesian))
+
+
+def test_cuts_on_the_full_sky_keep_the_modes_that_they_name(shell):
+    fit = Fit(shell, "hybrid", FitOptions(k_hyb=0.055, l_min=2, n_min=2, k_max={0: 0.1, 2: 0.08}))
+    basis = shell.spherical.space.basis
+    l, _, n = basis.lmn.T
+    assert fit.modes.projection.count == np.sum(
+        (l > 1) & (n > 1) & (basis.k[basis.radial_index] <= 0.055)
+    )
+    # The bin from 0.05 to 0.06 holds k_hyb, so neither half counts it twice.
+    assert [np.flatnonzero(row).tolist() for row in fit.multipoles.selected] == [
+        [6, 7, 8, 9],
+        [6, 7],
+        [6, 7, 8, 9, 10, 11],
+    ]
+
+
+def test_a_lower_k_hyb_is_as_if_prepared_with_it():
+    high, low = (geometry(k_hyb=k).data for k in (0.04, 0.03))
+    fits = Fit(high, "hybrid", FitOptions(k_hyb=0.03)), Fit(low, "hybrid")
+    first, second = (fisher_matrix(fit, {"fnl": 0.0, "b1": 2.0}, ("fnl", "b1")) for fit in fits)
+    np.testing.assert_allclose(first, second, rtol=1e-3)
+
+
+def test_the_blocks_of_the_full_sky_give_the_dense_likelihood(shell):
+    fit, tracer = Fit(shell, "spherical", FitOptions(project_mean=False)), Tracer(1.7, 90, 0, 0.8)
+    modes = fit.modes
+    covariance = modes.space.between_modes(modes.unprojected(shell.geometry.theory, tracer, 1.0))
+    draw = np.linalg.cholesky(covariance) @ (
+        white := np.random.default_rng(0).normal(size=len(covariance))
+    )
+    scores = fit.evaluate(fit.fiducial, tracer, Observation(modes.compress(draw[:, None]), None, 1))
+    assert scores.chi2_spherical == pytest.approx(white @ white)
+    whitening = np.linalg.slogdet(modes.space.between_modes(modes.space.shot_noise()))[1]
+    expected = -(white @ white + np.linalg.slogdet(2 * np.pi * covariance)[1] - whitening) / 2
+    assert scores.loglike == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("change", [{"sigma_v": 5.0}, {"shot_offset": 1000.0}])
+def test_nuisance_terms_change_the_power_of_both_halves_alike(shell, change):
+    plain, changed = Tracer(2.0), Tracer(2.0, **change)
+    fit, window, theory = (
+        Fit(shell, "spherical"),
+        shell.geometry.cartesian.window,
+        shell.geometry.theory,
+    )
+    modes = fit.modes
+    power = [window.predict(theory, fit.population, tracer)[0] for tracer in (plain, changed)]
+    traces = [
+        modes.covariance(fit.fiducial.modes, tracer, 0)[modes.packing.diagonal] @ modes.multiplicity
+        for tracer in (plain, changed)
+    ]
+    k = modes.space.basis.k[modes.space.basis.radial_index]
+    expected = (
+        np.interp(k, shell.k, power[1] - power[0]).sum() / np.interp(k, shell.k, power[0]).sum()
+    )
+    assert traces[1] / traces[0] - 1 == pytest.approx(expected, rel=0.15)
+
+
+def test_the_fast_fingers_of_god_follow_the_damped_kernels(shell):
+    fit, tracer = Fit(shell, "spherical"), Tracer(2.0, sigma_v=4.0)
+    modes, vectors = fit.modes, fit.modes.projection.vectors
+    slow = vectors.T @ modes.unprojected(shell.geometry.theory, tracer, 1) @ vectors
+    fast, undamped = (
+        modes.packing.unpack(modes.covariance(fit.fiducial.modes, each, 1))
+        for each in (tracer, Tracer(2.0))
+    )
+    assert np.linalg.norm(fast - slow) < 0.3 * np.linalg.norm(undamped - slow)
+
+
+def test_principal_components_keep_what_is_asked(demo):
+    by_count = Fit(
+        demo, "spherical", FitOptions(compression="pca", mode_count=80, project_mean=False)
+    )
+    spectrum = by_count.modes.projection.spectrum
+    assert by_count.modes.projection.count == 80
+    assert spectrum[-1] > -1e-7 * spectrum[0]
+    options = FitOptions(compression="pca", condition_number=50, project_mean=False)
+    assert Fit(demo, "spherical", options).modes.projection.count == np.sum(
+        spectrum > spectrum[0] / 50
+    )
+
+
+def test_the_variance_is_rescaled_by_the_total_power(demo):
+    fit, tracer = Fit(demo, "cartesian"), Tracer(5.0)
+    part, geometry = fit.multipoles, demo.geometry
+    high, fiducial = (
+        part.window.predict(geometry.theory, geometry.population, each)
+        for each in (tracer, Tracer(geometry.fiducial_bias))
+    )
+    noise = geometry.sky.shot_noise * geometry.fiducial_noise
+    expected = (high[0] + noise) / (fiducial[0] + noise)
+    np.testing.assert_allclose(part.scale(high, geometry.fiducial_noise)[1:], expected[1:], 0.01)
+
+
+def test_hartlaps_factor_makes_the_inverse_unbiased():
+    draws = wishart(29, np.eye(8) / 29).rvs(4000, random_state=0)
+    bias = np.linalg.inv(draws).mean(axis=0).diagonal().mean()
+    assert covariance_factor("hartlap", 30, 8, 2) == pytest.approx(bias, rel=0.01)
+
+
+def test_percivals_factor_makes_the_stated_errors_match_the_scatter():
+    inverse = np.linalg.inv(wishart(39, np.eye(12) / 39).rvs(20000, random_state=0))
+    stated = np.linalg.inv(inverse[:, :2, :2])
+    scatter = np.sum((stated @ inverse[:, :2])[:, 0] ** 2, axis=1).mean()
+    assert covariance_factor("percival", 40, 12, 2) == pytest.approx(
+        scatter / stated[:, 0, 0].mean(), rel=0.04
+    )
+
+
+def test_sellentin_heavens_is_a_student_t(demo):
+    options = FitOptions(mock_correction="sellentin_heavens", covariance_scaling=False)
+    part = Fit(with_cartesian(demo, mocks=20), "cartesian", options).multipoles
+    residuals = np.column_stack([np.zeros(8), 2 * np.sqrt(part.covariance.diagonal())])
+    expected = multivariate_t(np.zeros(8), part.covariance * 19 / 12, 12).logpdf(residuals.T)
+    assert np.diff(part.evaluate(residuals, np.ones(8))[0]) == pytest.approx(np.diff(expected))
+
+
+def test_an_indefinite_covariance_is_an_error(demo):
+    with pytest.raises(InputError, match="not positive definite at the fiducial point"):
+        Fit(with_cartesian(demo, covariance=-demo.geometry.cartesian.covariance), "cartesian")
+
+
+def test_the_expected_loglike_is_the_mean_over_surveys(demo):
+    fit, rng = Fit(demo, "hybrid"), np.random.default_rng(0)
+    expected, other = fit.expect(Tracer(3.5)), Tracer.universal(3.0, 200)
+    modes = expected.modes[..., 0] @ rng.standard_normal((len(expected.modes), 20000))
+    multipoles = expected.multipoles + expected.scatter @ rng.standard_normal((4, 20000))
+    draws = fit.evaluate(
+        fit.fiducial, other, Observation(modes[:, None], multipoles, expected.noise)
+    )
+    error = draws.loglike.std() / np.sqrt(20000)
+    assert fit.evaluate(fit.fiducial, other, expected).loglike == pytest.approx(
+        draws.loglike.mean(), abs=4 * error
+    )
+
+
+def test_fisher_errors_of_the_modes_follow_the_trace_formula(demo):
+    fit = Fit(demo, "spherical")
+
+    def covariance(b1):
+        noise = demo.geometry.fiducial_noise
+        return fit.modes.packing.unpack(fit.modes.covariance(fit.fiducial.modes, Tracer(b1), noise))
+
+    slope = np.linalg.solve(covariance(3.5), covariance(4.0) - covariance(3.0))
+    expected = (np.trace(slope @ slope) / 2) ** -0.5
+    assert fisher_errors(fit, TRUTH, ("b1",))["b1"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_forecast_gains_from_the_hybrid_and_lists_each_k_hyb(demo):
+    result = forecast(demo, TRUTH, ("fnl", "b1"))
+    assert result.errors["hybrid"]["fnl"] < result.errors["spherical"]["fnl"]
+    assert [split.k_hyb for split in result.splits] == pytest.approx([0.02, 0.03, 0.04])
+    assert result.splits[-1].modes == 456
+    assert f"{result.errors['hybrid']['fnl']:.4g}" in str(result)
+
+
+def test_intervals_of_an_exponential_posterior():
+    x = np.linspace(0, 20, 801)
+    marginal = Marginal(x, np.exp(-x)[:, None])
+    assert marginal.quantiles([0.5]).item() == pytest.approx(np.log(2), abs=1e-3)
+    assert marginal.mass_above(1.0).item() == pytest.approx(1 - np.exp(-1), abs=3e-3)

@@ -1,0 +1,121 @@
+"""The model, the window and the covariances against fields drawn on a grid."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from surveys import geometry, mask_file, patchy_mask
+
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.pipeline.suites import measure_mocks
+from cobaya_hybrid.studies.validate import fit_mocks, summarise, validate
+from cobaya_hybrid.survey.mask import pixel_directions
+from cobaya_hybrid.tracer import Tracer
+
+
+def draw(prepared, kind, tracer, count, team=None):
+    return measure_mocks(
+        prepared.setup, prepared.measurer, kind, tracer, (0, count), team or Team()
+    )
+
+
+def assert_model_is_the_mean(data, mocks, tracer, slack=0.01):
+    part, values = data.geometry.cartesian, np.array([mock.multipoles for mock in mocks])
+    model = part.window.predict(data.geometry.theory, data.geometry.population, tracer)
+    allowed = 3.5 * values.std(axis=0) / np.sqrt(len(mocks)) + slack * model[0]
+    assert np.all(np.abs(values.mean(axis=0) - model[: len(part.ells)]) < allowed)
+    fit = Fit(data, "spherical")
+    chi2 = fit.evaluate(fit.fiducial, tracer, fit.observe(mocks)).chi2_spherical
+    assert abs(chi2.mean() - fit.modes.projection.count) < 3.5 * chi2.std() / np.sqrt(len(mocks))
+
+
+def assert_variance_is_the_mocks(data, mocks):
+    values = np.array([mock.multipoles.ravel() for mock in mocks])
+    ratios = (values - values.mean(axis=0)) ** 2 / data.geometry.cartesian.covariance.diagonal()
+    assert np.all(np.abs(ratios.mean(axis=0) - 1) < 3.5 * ratios.std(axis=0) / np.sqrt(len(mocks)))
+
+
+@pytest.fixture(scope="module")
+def cap():
+    prepared = geometry(k_hyb=0.04)
+    return prepared, draw(prepared, "gaussian", Tracer(2.0), 400)
+
+
+def test_the_window_and_the_covariance_describe_gaussian_fields(cap):
+    prepared, mocks = cap
+    assert_model_is_the_mean(prepared.data, mocks, Tracer(2.0))
+    assert_variance_is_the_mocks(prepared.data, mocks)
+
+
+def test_error_bars_hold_the_truth(cap):
+    prepared, mocks = cap
+    result = validate(prepared.data, mocks, {"fnl": 0.0, "b1": 2.0}, ["spherical", "hybrid"])
+    for row in result.summaries:
+        assert abs(row.coverage - 0.683) < 0.08, row
+        assert abs(row.peak_bias) < 0.18, row
+    assert all(abs(value) < 0.17 for value in result.score_correlations["condition"].values())
+
+
+def test_that_check_fails_if_the_spherical_loglike_is_doubled(cap):
+    (prepared, mocks), truth = cap, {"fnl": 0.0, "b1": 2.0}
+    doubled = Fit(prepared.data, "spherical", FitOptions(count_both_signs=True))
+    for row in summarise("doubled", fit_mocks(doubled, mocks, truth), truth):
+        assert row.coverage < 0.683 - 0.08
+
+
+def test_conditioning_removes_the_first_bins_correlation_with_the_modes(cap):
+    prepared, mocks = cap
+    # Modes on the survey's edge are kept too, which makes the overlap large.
+    many = {"compression": "pca", "mode_count": 330}
+    fits = [
+        Fit(prepared.data, "hybrid", FitOptions(overlap=o, **many)) for o in ("ignore", "condition")
+    ]
+    plain, conditioned = (fit.observe(mocks).multipoles[0] for fit in fits)
+    assert np.corrcoef(plain, plain - conditioned)[0, 1] > 0.3
+    assert abs(np.corrcoef(conditioned, plain - conditioned)[0, 1]) < 0.17
+
+
+def test_a_suite_does_not_depend_on_the_threads(cap):
+    prepared, mocks = cap
+    again = draw(prepared, "gaussian", Tracer(2.0), 3, Team(threads=2))
+    np.testing.assert_array_equal([m.modes for m in again], [m.modes for m in mocks[:3]])
+
+
+def test_lognormal_catalogues_have_the_power_of_their_target(cap):
+    prepared, tracer = cap[0], Tracer.universal(2.5, 150.0)
+    assert_model_is_the_mean(prepared.data, draw(prepared, "lognormal", tracer, 120), tracer, 0.02)
+
+
+def test_a_light_cone_in_redshift_space():
+    changes = {"snapshot_z": None, "redshift_space": True, "bias_evolution": "inverse_growth"}
+    prepared = geometry(r_range=[400, 700], mask={"dec": [45, 90]}, ells=[0, 2], **changes)
+    tracer = Tracer.universal(1.5, 100.0, f_scale=1.5)
+    for kind in ("gaussian", "lognormal"):
+        mocks = draw(prepared, kind, tracer, 60)
+        assert_model_is_the_mean(prepared.data, mocks, tracer, 0.04)
+        with pytest.raises(AssertionError):
+            assert_model_is_the_mean(prepared.data, mocks, replace(tracer, f_scale=0), 0.04)
+
+
+def test_the_radial_constraint_and_a_template_on_a_patchy_sky(tmp_path):
+    x, y, z = pixel_directions(16)
+    prepared = geometry(
+        mask=mask_file(tmp_path / "mask.fits", patchy_mask().values),
+        systematics=mask_file(tmp_path / "template.fits", x + y * z),
+        integral_constraint="radial",
+        k_max=0.04,
+    )
+    mocks = draw(prepared, "gaussian", Tracer(2.0), 200)
+    assert_model_is_the_mean(prepared.data, mocks, Tracer(2.0))
+    assert_variance_is_the_mocks(prepared.data, mocks)
+
+
+@pytest.mark.parametrize("source", ["randoms", "gaussian"])
+def test_a_covariance_from_simulations_is_rescaled_to_the_analytic_one(cap, source):
+    data = geometry(k_hyb=None, covariance={"simulate": source, "mocks": 150}).data
+    ratio = Fit(data, "cartesian").multipoles.covariance.diagonal()
+    ratio = ratio / cap[0].data.geometry.cartesian.covariance.diagonal()
+    assert data.geometry.cartesian.mocks == 150
+    assert np.all(np.abs(np.log(ratio[2:])) < 0.45)
