@@ -71,17 +71,13 @@ def test_derived_amplitudes_are_cambs(demo):
 
 
 def test_the_parametrisations_of_fnl_agree():
-    blocks = {"universal": ("Hybrid", DEMO)}
-    # Without a prefix the blocks share b1, and only one may give the derived parameters.
-    blocks |= {
-        png: ("Hybrid", DEMO, {"png": png, "output_params": []}) for png in ("free", "product")
-    }
+    prefixes = {"universal": "", "free": "free_", "product": "product_"}
+    blocks = {png: ("Hybrid", DEMO, {"png": png, "prefix": x}) for png, x in prefixes.items()}
     b_phi = 2 * 1.686 * (3.2 - 1.6)
-    point = POINT | {"b_phi": b_phi, "bphi_fnl": b_phi * POINT["fnl"]}
-    model = model_of(blocks, p_png=1.6)
-    loglikes = model.loglikes(point)[0]
-    assert np.ptp(loglikes) < 1e-9
-    assert np.ptp(model.loglikes(point | {"b_phi": 1.0})[0]) > 0.01
+    point = POINT | {"free_b_phi": b_phi, "product_bphi_fnl": b_phi * POINT["fnl"]}
+    model = model_of(blocks, p_png=1.6, free_b1="lambda b1: b1", product_b1="lambda b1: b1")
+    assert np.ptp(model.loglikes(point)[0]) < 1e-9
+    assert np.ptp(model.loglikes(point | {"free_b_phi": 1.0})[0]) > 0.01
 
 
 def test_nuisance_steps_are_fast_and_skip_the_templates(monkeypatch):

@@ -20,6 +20,7 @@ INPUTS = ROOT / "input_yamls"
 BIN = Path(sys.executable).parent
 # These have tests of their own.
 SPECIAL = {"hybrid_planck", "hybrid_post", "hybrid_minimize"}
+HALVES = ("chi2_spherical", "chi2_cartesian")
 PLANCK_POINT = {"ombh2": 0.022383, "omch2": 0.12011, "theta_MC_100": 1.040909, "ns": 0.96605}
 PLANCK_POINT |= {"logA": np.log(21.00583), "tau": 0.0543, "fnl": 30.0, "b1": 3.5}
 
@@ -53,7 +54,7 @@ def test_an_input_file_fits_its_data(read, name):
     point = model.prior.reference(random_state=np.random.default_rng(0))
     derived = model.loglike(point)[1]
     names = model.parameterization.derived_params()
-    chi2 = {name: value for name, value in zip(names, derived, strict=True) if "chi2_" in name}
+    chi2 = {name: value for name, value in zip(names, derived, strict=True) if name.endswith(HALVES)}
     assert chi2
     for key, value in chi2.items():
         assert value < 30 if key.endswith("cartesian") else 40 < value < 260
@@ -70,7 +71,7 @@ def test_minimize_finds_the_peak_of_a_grid(read):
 
 def test_post_reweights_by_the_added_likelihood(read):
     before = run(short_chain(read("hybrid_fnl"), 60), force=True)[1].samples()
-    after = run(read("hybrid_post"), force=True)[1].samples()
+    after = run(read("hybrid_post"), force=True)[1].samples(combined=True)
     rows = [np.flatnonzero(np.isclose(before["b1"], b1, rtol=1e-7))[0] for b1 in after["b1"]]
     change = np.log(after["weight"].to_numpy() / before["weight"].to_numpy()[rows])
     assert np.ptp(change) > 0.1
@@ -94,8 +95,8 @@ def test_a_chain_resumes_only_on_the_same_data(read, tmp_path):
 @pytest.mark.skipif(not (BIN / "mpiexec").exists(), reason="the mpich extra is absent")
 def test_two_chains_run_under_mpi(checkout, tmp_path):
     text = (INPUTS / "hybrid_fnl.yaml").read_text().replace("stop: 0.005", "stop: 0.05")
-    (tmp_path / "input.yaml").write_text(text)
-    line = [BIN / "mpiexec", "-n", "2", BIN / "cobaya-run", tmp_path / "input.yaml"]
+    (tmp_path / "run.yaml").write_text(text)
+    line = [BIN / "mpiexec", "-n", "2", BIN / "cobaya-run", tmp_path / "run.yaml"]
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     subprocess.run(
         [*line, "-o", tmp_path / "c"], cwd=checkout, env=environment, check=True, timeout=300

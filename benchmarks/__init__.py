@@ -1,0 +1,1 @@
+"""Timings, each beside its floor in the same run. The Makefile runs them on one thread."""

@@ -1,0 +1,87 @@
+"""A DESI-like light cone with 2 million objects and 20 million randoms, and how the costs grow."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from benchmarks.steps import cosmology_times, model_of, nuisance_times
+from benchmarks.timing import command_cost
+from cobaya_hybrid.files.yaml_file import read_yaml
+from cobaya_hybrid.mocks.output import mock_table, write_table
+from cobaya_hybrid.mocks.poisson import unclustered
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.store import load
+from cobaya_hybrid.survey.build import build_setup, survey_volume
+from cobaya_hybrid.survey.config import read_survey
+from validation import suites
+
+_TEMPLATE = Path("data/forecasts/desi_like.yaml").absolute()
+_FOLDER = (suites.RESULTS / "scale").absolute()
+_OBJECTS, _RANDOM_FILES = 2_000_000, 10
+
+
+def _write_catalogues(values: dict[str, Any]) -> None:
+    """Unclustered, as the costs do not depend on where the objects are."""
+    survey = read_survey(values)
+    setup = build_setup(survey, survey_volume(survey), Team(), with_galaxies=False)
+    s, volume = setup.selection.radial.shells()
+    expected = setup.selection.footprint.mask.integral * volume @ setup.selection.radial.density(s)
+    for index in range(1 + _RANDOM_FILES):
+        objects = unclustered(setup.selection, np.random.default_rng(index), _OBJECTS / expected)
+        write_table(mock_table(objects, setup.volume, None), _FOLDER / f"{index}.fits")
+
+
+def _prepare(values: dict[str, Any], repeats: int = 1) -> list[str]:
+    """Time and memory, with each file of randoms read `repeats` times."""
+    links = []
+    for index in range(repeats * _RANDOM_FILES):
+        links.append(_FOLDER / f"randoms_{index}.fits")
+        links[-1].unlink(missing_ok=True)
+        links[-1].hardlink_to(_FOLDER / f"{1 + index % _RANDOM_FILES}.fits")
+    columns = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
+    files = {"galaxies": [_FOLDER / "0.fits"], "randoms": links}
+    sections = {key: {"file": list(map(str, f)), "columns": columns} for key, f in files.items()}
+    (_FOLDER / "survey.yaml").write_text(yaml.safe_dump(values | sections), encoding="utf-8")
+    time, memory = command_cost("prepare", _FOLDER / "survey.yaml", "-fqo", _FOLDER / "data")
+    return [f"{repeats * _RANDOM_FILES * _OBJECTS / 1e6:g}", f"{time:.0f}", f"{memory:.1f}"]
+
+
+def _steps(rounds: int) -> list[str]:
+    kept, model = load(_FOLDER / "data").spherical.projection.count, model_of(_FOLDER / "data")
+    step, _, floor = nuisance_times(model, kept)
+    slow, camb = cosmology_times(model, rounds).T
+    ratios = (slow[:3].mean(), slow.mean(), slow[rounds // 2 :].mean()) / np.median(camb)
+    return [f"{kept:,}", f"{1e3 * step:.0f} ({step / floor:.2f})", *(f"{r:.1f}" for r in ratios)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--k-hyb", type=float, nargs="+", default=[0.01])
+    parser.add_argument("--steps", type=int, default=100, help="cosmology steps; 0 for none")
+    parser.add_argument("--repeats", type=int, default=1, help="multiplies the randoms")
+    parser.add_argument("--mask", type=Path, help="a HEALPix footprint in place of the analytic one")
+    parser.add_argument("--nz", type=Path, help="columns: z_min, z_max, count per square degree")
+    args = parser.parse_args()
+    values = read_yaml(_TEMPLATE)
+    table = (args.nz or _TEMPLATE.with_name(values["nbar"]["file"])).absolute()
+    columns = {"redshift_min": 0, "redshift_max": 1, "per_square_degree": 2}
+    values["nbar"] = {"file": str(table), "columns": columns}
+    if args.mask:
+        values["mask"] = str(args.mask.absolute())
+    _write_catalogues(values)
+    header = ["modes", "randoms, millions", "`prepare`, s", "GB", "kept", "nuisance step, ms (ratio)"]
+    header += [f"cosmology step / CAMB, {which}" for which in ("first", "mean", "later")]
+    rows = []
+    for k_hyb in args.k_hyb:
+        costs = _prepare(values | {"k_hyb": k_hyb}, args.repeats)
+        rows.append([f"{len(load(_FOLDER / 'data').lmn):,}", *costs])
+        print(*rows[-1], sep=" | ", flush=True)
+        rows[-1] += _steps(args.steps) if args.steps else []
+        suites.write_table("scale", header[: len(rows[0])], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+../../data/forecasts/euclid_like.yaml
