@@ -1,6 +1,7 @@
 """The Gaussian likelihood of the compressed SFB modes."""
 
 import logging
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.dataset import Geometry, SphericalGeometry
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.limits import available_memory
 from cobaya_hybrid.maths.bessel import bessel_zeros
 from cobaya_hybrid.maths.packed import Packing
 from cobaya_hybrid.spherical.compression import (
@@ -19,12 +21,15 @@ from cobaya_hybrid.spherical.compression import (
     project,
 )
 from cobaya_hybrid.spherical.kernels import RadialKernels
+from cobaya_hybrid.spherical.reuse import ReusedProjection
 from cobaya_hybrid.tracer import Population, Tracer
 
 logger = logging.getLogger(__name__)
 
 # Larger projections run in single precision. That is good to 1e-6 of the noise, and twice as fast.
 _DOUBLE_PRECISION_MODES = 1000
+# They are also reused: up to this many of each template, in this share of the memory.
+_MAX_REUSED, _REUSE_MEMORY_SHARE = 32, 0.1
 # The paper's convergence check: a series this much longer may change no variance by more than this.
 _LONGER_SERIES, _SERIES_TOLERANCE = 0.06 / 0.055, 0.01
 
@@ -52,6 +57,14 @@ class ModeFit:
         is_large = not self.space.is_isotropic and self.space.basis.size > _DOUBLE_PRECISION_MODES
         self.dtype = np.float32 if is_large else np.float64
         self._vectors = np.asarray(self.projection.vectors, self.dtype)
+        count = len(population.pairs)
+        self._projections: list[Callable[[FloatArray], FloatArray]] = [self.projected] * count
+        if is_large and (tolerance := options.template_tolerance):
+            room = _REUSE_MEMORY_SHARE * available_memory() / (4 * count * self.packing.rows.size)
+            capacity = int(np.clip(room, 1, _MAX_REUSED))
+            self._projections = [
+                ReusedProjection(self.projected, tolerance, capacity) for _ in range(count)
+            ]
         if options.k_trunc is not None:
             self._check_series(options.k_trunc)
 
@@ -128,7 +141,10 @@ class ModeFit:
         integrals = self.kernels.integrals(
             theory, self.population, self.space.is_isotropic, self.dtype
         )
-        return np.array([self.projected(integral) for integral in integrals])
+        result = np.empty((len(integrals), self.packing.rows.size))
+        for row, projection, integral in zip(result, self._projections, integrals, strict=True):
+            row[:] = projection(integral)
+        return result
 
     @cached_property
     def white(self) -> FloatArray:

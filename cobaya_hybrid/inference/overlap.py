@@ -6,6 +6,8 @@ x^T B x for each bin. Subtracting it conditions the bin on the modes. Its mean, 
 from the modes' own covariance C, so the result is unbiased whatever the parameters.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
@@ -41,22 +43,26 @@ class Overlap:
         bins, radial, packing = geometry.cartesian.bins, modes.space.radial, modes.packing
         near = bins.edges[multipoles.bins, 0] < modes.k_hyb + _REACH / (radial.r_max - radial.r_min)
         self.rows = np.flatnonzero(near & (multipoles.bins < multipoles.bins.min() + _MAX_BINS))
-        self.forms = np.empty((self.rows.size, packing.rows.size))
-        for form, row in zip(self.forms, self.rows, strict=True):
+        forms = np.empty((self.rows.size, packing.rows.size))
+        for form, row in zip(forms, self.rows, strict=True):
             ell, weights = int(multipoles.ells[row]), bins.average[multipoles.bins[row]]
             integrals = _bin_integrals(modes, ell, bins.nodes[weights > 0], weights[weights > 0])
             form[:] = modes.projected(integrals) * (4 * np.pi * (2 * ell + 1) / geometry.sky.norm)
         self._trace_weights = packing.copies * modes.multiplicity[packing.rows]
-        diagonals = self.forms[:, packing.diagonal] * modes.multiplicity
+        self._weighted = forms * self._trace_weights
+        diagonals = forms[:, packing.diagonal] * modes.multiplicity
         self._noise = diagonals.sum(axis=1)
         # Fingers of God scale the subtracted signal by their value at its mean radial wavenumber.
         shares = np.abs(diagonals) + 1e-300
         self._k_parallel_squared = shares @ modes.projection.k_parallel_squared / shares.sum(axis=1)
         self._white: FloatArray | None = None
 
+    def _forms(self) -> Iterator[FloatArray]:
+        return (self.modes.packing.unpack(row / self._trace_weights) for row in self._weighted)
+
     def traces(self, packed: FloatArray) -> FloatArray:
         """tr(B C) of each form, for packed matrices C along the last axis."""
-        return (packed * self._trace_weights) @ self.forms.T
+        return packed @ self._weighted.T
 
     def mean(self, signal: FloatArray, tracer: Tracer, noise: float) -> FloatArray:
         """The mean of x^T B x on `rows`, from the `traces` of the undamped signal."""
@@ -70,7 +76,7 @@ class Overlap:
 
     def values(self, data: FloatArray) -> FloatArray:
         """x^T B x with axes (row, catalogue), for data with axes (mode, column, catalogue)."""
-        forms = (self.modes.packing.unpack(form) for form in self.forms)
+        forms = self._forms()
         values = [np.sum(data * np.tensordot(form, data, 1), axis=(0, 1)) for form in forms]
         return np.reshape(values, (self.rows.size, data.shape[-1]))
 
@@ -78,7 +84,7 @@ class Overlap:
         """The covariance of the subtracted forms, 2 tr(B C B' C), among all the multipoles."""
         packing, result = self.modes.packing, np.zeros((self.size, self.size))
         full = packing.unpack(covariance).astype(self.modes.dtype)
-        for row, form in zip(self.rows, self.forms, strict=True):
-            sandwich = full @ packing.unpack(form).astype(full.dtype) @ full
+        for row, form in zip(self.rows, self._forms(), strict=True):
+            sandwich = full @ form.astype(full.dtype) @ full
             result[row, self.rows] = 2 * self.traces(packing.pack(sandwich))
         return result

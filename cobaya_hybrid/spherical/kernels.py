@@ -117,7 +117,8 @@ class RadialKernels:
         """
         sources, depth = self._sources(theory, population)
         q = self.u / depth
-        measure = self.measure / depth**3
+        # Halved, as each product is added to its transpose.
+        measure, pairs = self.measure / (2 * depth**3), population.pairs
         if self.t is not None:
             start = np.log(np.expm1(LOWEST_WAVENUMBER * depth / self.scale))
             measure = measure * _smooth_step((self.t - start) / _T_STEP)
@@ -126,7 +127,7 @@ class RadialKernels:
             spectra[population.terms.index(VELOCITY)] /= q**2
         terms, functions, _ = sources.shape
         first = int(np.argmax(sources.any(axis=(0, 1))))
-        shape = (len(population.pairs), 1 if isotropic else self.degrees.size, functions, functions)
+        shape = (len(pairs), 1 if isotropic else self.degrees.size, functions, functions)
         result: FloatArray = np.zeros(shape, dtype)
         for node in range(self.degrees.size):
             rows = self.basis.radial_blocks[node] if isotropic else slice(None)
@@ -134,10 +135,14 @@ class RadialKernels:
             source = sources[:, rows, first:]
             kernel = source.reshape(-1, source.shape[-1]) @ self.table[node, first:]
             kernel = kernel.reshape(terms, -1, q.shape[1]) * spectra[:, own, None]
-            weighted = kernel * measure[own]
-            for template, (i, j) in enumerate(population.pairs):
+            # At low q the kernels of high L vanish, and subnormal numbers are slow.
+            kernel[np.abs(kernel) < 1e-15] = 0
+            kernel = kernel.astype(dtype, copy=False)
+            weighted = kernel * measure[own].astype(dtype)
+            for template, (i, j) in enumerate(pairs):
+                target = result[template, 0 if isotropic else node, rows, rows]
                 block = weighted[i] @ kernel[j].T
-                result[template, 0 if isotropic else node, rows, rows] = (block + block.T) / 2
+                np.add(block, block.T, out=target)
         return result
 
 
