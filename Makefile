@@ -4,9 +4,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Small matrices are fastest on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1
+RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
-.PHONY: demo test lint check-install demo-data validation studies paper benchmarks scale
+.PHONY: demo test lint demo-data check-install
+.PHONY: validation overlap observed paper public-data benchmarks scale
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -35,3 +37,31 @@ lint: $(VENV)/.developer
 demo-data: $(VENV)/.installed
 	$(BIN)/cobaya-hybrid mock data/demo.yaml --b1 3.5 --fnl 0 --seed 0 --force
 	$(BIN)/cobaya-hybrid prepare data/demo.yaml --output data/demo --force
+
+# Long checks and timings. They write to results/. OPTIONS are passed to the script.
+validation: $(VENV)/.installed
+	for survey in full_sky partial_sky dense; do \
+	  $(RUN) validation.coverage $$survey gaussian 2000 || exit 1; \
+	done
+	$(RUN) validation.coverage light_cone gaussian 1000
+	for survey in full_sky partial_sky light_cone; do \
+	  $(RUN) validation.coverage $$survey lognormal 500 || exit 1; \
+	done
+
+overlap observed paper: $(VENV)/.installed
+	$(RUN) validation.$@ $(OPTIONS)
+
+public-data: $(VENV)/.installed
+	$(RUN) validation.public_data $(DATA)
+
+benchmarks: $(VENV)/.installed
+	$(RUN) benchmarks.steps
+	$(RUN) benchmarks.preparation
+
+scale: $(VENV)/.installed
+	$(RUN) benchmarks.scale $(OPTIONS)
+
+# Installs a wheel of the last commit, or with SOURCE=git that commit, and runs the example elsewhere.
+SOURCE ?= wheel
+check-install:
+	.ci/check-install $(PYTHON) $(SOURCE)

@@ -68,8 +68,8 @@ def rows() -> Iterator[Row]:
         options = "--galaxies", catalogue, "--threads", threads, "-fqo", folder
         time = command_cost("prepare", "data/demo.yaml", *options)[0]
         yield Row(f"`prepare` of the demo, `--threads {threads}`", time, target)
-    yield Row("`cobaya-hybrid --help`", *median_times(5, lambda: command_cost("--help")), 0.5)
-    yield Row("`load` of the demo", *median_times(5, lambda: load(Path("data/demo"))), 0.5)
+    yield Row("`cobaya-hybrid --help`", median_times(5, lambda: command_cost("--help"))[0], 0.5)
+    yield Row("`load` of the demo", median_times(5, lambda: load(Path("data/demo")))[0], 0.5)
 
 
 if __name__ == "__main__":

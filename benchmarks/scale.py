@@ -30,7 +30,7 @@ def _write_catalogues(values: dict[str, Any]) -> None:
     s, volume = setup.selection.radial.shells()
     expected = setup.selection.footprint.mask.integral * volume @ setup.selection.radial.density(s)
     for index in range(1 + _RANDOM_FILES):
-        objects = unclustered(setup.selection, np.random.default_rng(index), _OBJECTS / expected)
+        objects = unclustered(setup.selection, np.random.default_rng(index), _OBJECTS / expected.item())
         write_table(mock_table(objects, setup.volume, None), _FOLDER / f"{index}.fits")
 
 
@@ -62,7 +62,9 @@ def main() -> None:
     parser.add_argument("--k-hyb", type=float, nargs="+", default=[0.01])
     parser.add_argument("--steps", type=int, default=100, help="cosmology steps; 0 for none")
     parser.add_argument("--repeats", type=int, default=1, help="multiplies the randoms")
-    parser.add_argument("--mask", type=Path, help="a HEALPix footprint in place of the analytic one")
+    parser.add_argument(
+        "--mask", type=Path, help="a HEALPix footprint in place of the analytic one"
+    )
     parser.add_argument("--nz", type=Path, help="columns: z_min, z_max, count per square degree")
     args = parser.parse_args()
     values = read_yaml(_TEMPLATE)
@@ -72,7 +74,14 @@ def main() -> None:
     if args.mask:
         values["mask"] = str(args.mask.absolute())
     _write_catalogues(values)
-    header = ["modes", "randoms, millions", "`prepare`, s", "GB", "kept", "nuisance step, ms (ratio)"]
+    header = [
+        "modes",
+        "randoms, millions",
+        "`prepare`, s",
+        "GB",
+        "kept",
+        "nuisance step, ms (ratio)",
+    ]
     header += [f"cosmology step / CAMB, {which}" for which in ("first", "mean", "later")]
     rows = []
     for k_hyb in args.k_hyb:

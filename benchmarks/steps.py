@@ -29,7 +29,11 @@ _STEP = itertools.count()
 
 def _camb_model(likelihood: dict[str, Any]) -> Any:
     params = {name: {"prior": [0, 2 * mean]} for name, (mean, _) in _COSMOLOGY.items()}
-    info: Any = {"theory": {"camb": None}, "likelihood": likelihood, "params": params | {"mnu": 0.06}}
+    info: Any = {
+        "theory": {"camb": None},
+        "likelihood": likelihood,
+        "params": params | {"mnu": 0.06},
+    }
     return get_model(info, debug=30)
 
 

@@ -52,7 +52,9 @@ def command_cost(*arguments: object) -> tuple[float, float]:
 
 
 def _shown(seconds: float) -> str:
-    scale, unit = next(pair for pair in ((1, "s"), (1e3, "ms"), (1e6, "µs")) if seconds * pair[0] >= 1)
+    scale, unit = next(
+        pair for pair in ((1, "s"), (1e3, "ms"), (1e6, "µs")) if seconds * pair[0] >= 1
+    )
     return f"{seconds * scale:.3g} {unit}"
 
 

@@ -1,5 +1,5 @@
 # f_NL and b1 of the demo survey at a fixed cosmology, from SFB modes below k_hyb and the monopole above it.
-# The true values are f_NL = 0 and b1 = 3.5. Needs the demo's data directory. Takes about 15 s.
+# The true values are f_NL = 0 and b1 = 3.5. Needs the demo's data directory. Takes about 10 s.
 theory:
   camb:
 
@@ -31,3 +31,4 @@ sampler:
     seed: 1
 
 output: chains/hybrid_fnl
+label: Hybrid

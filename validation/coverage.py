@@ -39,7 +39,8 @@ def main() -> None:
     parser.add_argument("kind", choices=("gaussian", "lognormal"))
     parser.add_argument("mocks", type=int)
     args = parser.parse_args()
-    prepared, name, rows = geometry(args.survey), f"{args.survey}_{args.kind}", []
+    prepared, name = geometry(args.survey), f"{args.survey}_{args.kind}"
+    rows: list[list[str]] = []
     data = prepared.data
     for fnl in (0.0, 100.0):
         mocks = mocks_of(prepared, fnl, args.mocks, args.kind)

@@ -54,7 +54,9 @@ def test_an_input_file_fits_its_data(read, name):
     point = model.prior.reference(random_state=np.random.default_rng(0))
     derived = model.loglike(point)[1]
     names = model.parameterization.derived_params()
-    chi2 = {name: value for name, value in zip(names, derived, strict=True) if name.endswith(HALVES)}
+    chi2 = {
+        name: value for name, value in zip(names, derived, strict=True) if name.endswith(HALVES)
+    }
     assert chi2
     for key, value in chi2.items():
         assert value < 30 if key.endswith("cartesian") else 40 < value < 260

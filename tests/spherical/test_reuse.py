@@ -28,7 +28,9 @@ def test_reuse_and_single_precision_keep_the_likelihood(monkeypatch):
     exact = Fit(data, "spherical", FitOptions(template_tolerance=0))
     tracer, expected = Tracer.universal(2.1, 80.0), exact.expect(Tracer(2.0))
     root = expected.modes[..., 0]
-    observed = replace(expected, modes=(root @ np.random.default_rng(0).normal(size=(len(root), 5)))[:, None])
+    observed = replace(
+        expected, modes=(root @ np.random.default_rng(0).normal(size=(len(root), 5)))[:, None]
+    )
     for step in (0.05, -0.05, 0.0, 0.025, -0.02, 0.01, 0.04, -0.035):
         power, background = theory.power * theory.k**step, theory.background * (1 + step / 3)
         other = replace(theory, power=power, background=background)

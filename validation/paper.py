@@ -1,0 +1,88 @@
+"""Table 1 and the figures of Wang et al. 2020, from lognormal mocks in place of N-body halos."""
+
+import argparse
+from dataclasses import dataclass
+from pathlib import Path
+
+from cobaya_hybrid.dataset import Dataset, Measurement
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.grid import PosteriorGrid
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.report.panels import plot_data
+from cobaya_hybrid.report.style import png
+from cobaya_hybrid.studies.validate import fit_mocks, method_fit
+from validation import paper_figures as figures
+from validation.suites import RESULTS, geometry, mocks_of, truth_of, write_table
+
+_MOCKS, _RANDOM_CATALOGUES = 200, 1000
+_COLUMNS = ("hybrid", "paper's hybrid", "paper's Cartesian")
+
+
+@dataclass(frozen=True)
+class Case:
+    """`data` have the analytic covariance, and `paper` the one from random catalogues."""
+
+    data: Dataset
+    paper: Dataset
+    mocks: list[Measurement]
+    truth: dict[str, float]
+
+    def posterior(self, fit: Fit) -> PosteriorGrid:
+        return fit_mocks(fit, self.mocks, self.truth).averaged()
+
+    def posteriors(self) -> dict[str, PosteriorGrid]:
+        fits = (
+            Fit(self.data, "hybrid"),
+            method_fit(self.paper, "paper"),
+            Fit(self.paper, "cartesian"),
+        )
+        return {name: self.posterior(fit) for name, fit in zip(_COLUMNS, fits, strict=True)}
+
+    def halves(self) -> dict[str, PosteriorGrid]:
+        above = Fit(self.data, "cartesian", FitOptions(k_min=self.data.spherical.k_hyb))
+        fits = {"SFB modes": Fit(self.data, "spherical"), "bins above k_hyb": above}
+        return {name: self.posterior(fit) for name, fit in fits.items()}
+
+
+def _cell(grid: PosteriorGrid) -> str:
+    texts = []
+    for marginal, digits in zip(grid.marginals(), (0, 2), strict=True):
+        low, median, high = marginal.quantiles([0.1587, 0.5, 0.8413])[:, 0]
+        texts.append(f"{median:.{digits}f} +{high - median:.{digits}f} -{median - low:.{digits}f}")
+    return ", ".join(texts)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mask", type=Path, help="a HEALPix footprint in place of the box")
+    mask = parser.parse_args().mask
+    rows, drawn = [], {}
+    for sky in ("full_sky", "partial_sky"):
+        changes = {"mask": mask.absolute()} if mask and sky == "partial_sky" else {}
+        prepared = geometry(sky, **changes)
+        covariance = {"simulate": "randoms", "mocks": _RANDOM_CATALOGUES}
+        paper = geometry(sky, covariance=covariance, **changes).data
+        for fnl in (0, 100):
+            mocks = mocks_of(prepared, fnl, _MOCKS, "lognormal")
+            case = Case(prepared.data, paper, mocks, truth_of(paper, fnl))
+            grids = case.posteriors()
+            rows.append([sky.replace("_", " "), str(fnl), *map(_cell, grids.values())])
+            drawn[f"contours_{sky}_{fnl}"] = figures.contours(grids, case.truth)
+            drawn[f"monopoles_{sky}_{fnl}"] = figures.monopoles(paper, mocks, grids)
+            if fnl == 0:
+                drawn[f"cross_correlation_{sky}"] = figures.cross_correlation(paper, mocks)
+                parts = {"hybrid": grids["hybrid"], **case.halves()}
+                drawn[f"halves_{sky}"] = figures.contours(parts, case.truth)
+        drawn[f"window_{sky}"] = plot_data(paper, "window")
+        drawn[f"correlation_{sky}"] = plot_data(paper, "correlation")
+    drawn["mask"] = plot_data(paper, "sky")
+    drawn["series"] = figures.series_convergence(paper)
+    drawn["couplings"] = figures.couplings(paper)
+    drawn["eigenvalues"] = figures.eigenvalues(paper)
+    write_table("paper/table", ["sky", "true f_NL", *(f"{c}: f_NL, b1" for c in _COLUMNS)], rows)
+    for name, figure in drawn.items():
+        (RESULTS / "paper" / f"{name}.png").write_bytes(png(figure))
+
+
+if __name__ == "__main__":
+    main()
