@@ -40,11 +40,11 @@ demo-data: $(VENV)/.installed
 
 # Long checks and timings. They write to results/. OPTIONS are passed to the script.
 validation: $(VENV)/.installed
-	for survey in full_sky partial_sky dense; do \
-	  $(RUN) validation.coverage $$survey gaussian 2000 || exit 1; \
-	done
+	$(RUN) validation.coverage full_sky gaussian 2000
+	$(RUN) validation.coverage partial_sky gaussian 2000
 	$(RUN) validation.coverage light_cone gaussian 1000
 	for survey in full_sky partial_sky light_cone; do \
+	  $(RUN) validation.coverage $$survey ideal 4000 || exit 1; \
 	  $(RUN) validation.coverage $$survey lognormal 500 || exit 1; \
 	done
 

@@ -30,7 +30,9 @@ def _write_catalogues(values: dict[str, Any]) -> None:
     s, volume = setup.selection.radial.shells()
     expected = setup.selection.footprint.mask.integral * volume @ setup.selection.radial.density(s)
     for index in range(1 + _RANDOM_FILES):
-        objects = unclustered(setup.selection, np.random.default_rng(index), _OBJECTS / expected.item())
+        objects = unclustered(
+            setup.selection, np.random.default_rng(index), _OBJECTS / expected.item()
+        )
         write_table(mock_table(objects, setup.volume, None), _FOLDER / f"{index}.fits")
 
 

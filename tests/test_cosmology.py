@@ -6,7 +6,7 @@ from surveys import FIDUCIAL
 from cobaya_hybrid.cosmology import Epochs, fiducial_distances, from_camb
 
 
-@pytest.mark.parametrize(("mnu", "limit"), [(0.0, 1e-3), (0.06, 2e-3), (0.3, 6e-3)])
+@pytest.mark.parametrize(("mnu", "limit"), [(0.0, 2e-4), (0.06, 1.2e-3), (0.3, 4e-3)])
 def test_one_growth_factor_serves_all_scales_of_a_deep_light_cone(mnu, limit):
     """The manual quotes these limits."""
     cosmology = FIDUCIAL | {"mnu": mnu}
@@ -23,9 +23,9 @@ def test_one_growth_factor_serves_all_scales_of_a_deep_light_cone(mnu, limit):
 
 
 def test_the_density_follows_the_potential_by_poissons_equation_on_large_scales():
-    """M = (2/3) k^2 D / (Omega_m H0^2), with D = a in the matter era."""
+    """M = (2/3) k^2 D / (Omega_m H0^2), with D = a at z = 9 but for radiation, which is under 1%."""
     distances = fiducial_distances(FIDUCIAL)
     theory = from_camb(FIDUCIAL, Epochs.spanning(9, 9, 9, distances, snapshot=True))
     k, omega_m = np.array([1e-5, 1e-4]), (FIDUCIAL["ombh2"] + FIDUCIAL["omch2"]) / 0.49
     density, _, potential = theory.amplitudes(k)
-    np.testing.assert_allclose(density / potential, (2997.92 * k) ** 2 / (15 * omega_m), rtol=5e-3)
+    np.testing.assert_allclose(density / potential, (2997.92 * k) ** 2 / (15 * omega_m), rtol=0.01)

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cobaya_hybrid.dataset import Dataset, Measurement
+from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.studies.validate import METHODS, Validation, validate
+from cobaya_hybrid.tracer import Tracer
 from validation.suites import geometry, mocks_of, truth_of, write_table
 
 _COLUMNS = ("sigma", "median bias", "peak bias", "coverage", "central")
@@ -33,21 +35,36 @@ def variance_rows(data: Dataset, mocks: Sequence[Measurement]) -> Iterator[list[
         yield [f"P{ell}", *(f"{r:.2f} ± {e:.2f}" for r, e in zip(ratio, error, strict=True))]
 
 
+def ideal_modes(data: Dataset, fnl: float, count: int) -> list[Measurement]:
+    """Draws from the model itself. They show what the prior alone does to the intervals."""
+    modes, tracer = Fit(data, "spherical").modes, Tracer.universal(**truth_of(data, fnl))
+    assert modes is not None
+    covariance = modes.space.between_modes(modes.unprojected(data.geometry.theory, tracer, 1.0))
+    values, vectors = np.linalg.eigh(covariance)
+    white = np.random.default_rng(int(fnl)).standard_normal((count, values.size))
+    draws = white * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    return [Measurement(draw, np.zeros(0), 0.0) for draw in draws]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("survey")
-    parser.add_argument("kind", choices=("gaussian", "lognormal"))
+    parser.add_argument("kind", choices=("gaussian", "lognormal", "ideal"))
     parser.add_argument("mocks", type=int)
     args = parser.parse_args()
     prepared, name = geometry(args.survey), f"{args.survey}_{args.kind}"
     rows: list[list[str]] = []
     data = prepared.data
     for fnl in (0.0, 100.0):
-        mocks = mocks_of(prepared, fnl, args.mocks, args.kind)
-        if fnl == 0:
+        is_ideal = args.kind == "ideal"
+        if is_ideal:
+            mocks = ideal_modes(data, fnl, args.mocks)
+        else:
+            mocks = mocks_of(prepared, fnl, args.mocks, args.kind)
+        if fnl == 0 and not is_ideal:
             header = ["k", *(f"{k:.3f}" for k in data.k)]
             write_table(f"variance_{name}", header, variance_rows(data, mocks))
-        result = validate(data, mocks, truth_of(data, fnl), METHODS)
+        result = validate(data, mocks, truth_of(data, fnl), ["spherical"] if is_ideal else METHODS)
         print(result, flush=True)
         rows += coverage_rows(result)
     header = [f"{parameter} {column}" for parameter in ("f_NL", "b1") for column in _COLUMNS]

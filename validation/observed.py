@@ -125,7 +125,10 @@ def shuffled_redshifts() -> Iterator[list[object]]:
             mocks[name].append(run.measurer.catalogue([objects]))
     for name, run in runs.items():
         median, sigma = _estimates(run.data, mocks[name])
+        truth = truth_of(run.data, _FNL)
+        peak = fit_mocks(Fit(run.data, "hybrid"), mocks[name], truth).averaged().peak(**truth)[0]
         yield _row(f"shuffled redshifts, {name} constraint, less the truth", median - _FNL, sigma)
+        yield ["the same for the peak of the mean ln L", "", "", f"{(peak - _FNL) / sigma:+.3f}"]
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-# eBOSS DR16 quasars, NGC + SGC, with the priors of Cagliari et al. 2024.
+# eBOSS DR16 quasars, NGC + SGC, with the priors of Cagliari et al.
 theory:
   camb:
 

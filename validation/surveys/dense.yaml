@@ -1,4 +1,4 @@
-# The partial-sky set-up with five times the density, so that the modes alone constrain f_NL and b1.
+# The partial-sky set-up with five times the density and a lower bias, for milder lognormal tails.
 fiducial: {H0: 70.0, ombh2: 0.02156, omch2: 0.11074, As: 2.2e-9, ns: 0.96, mnu: 0.0}
 mask: {ra: [115, 260], dec: [-3, 63]}
 r_range: [100, 500]
