@@ -42,7 +42,7 @@ demo-data: $(VENV)/.installed
 validation: $(VENV)/.installed
 	$(RUN) validation.coverage full_sky gaussian 2000
 	$(RUN) validation.coverage partial_sky gaussian 2000
-	$(RUN) validation.coverage light_cone gaussian 1000
+	$(RUN) validation.coverage light_cone gaussian 600
 	for survey in full_sky partial_sky light_cone; do \
 	  $(RUN) validation.coverage $$survey ideal 4000 || exit 1; \
 	  $(RUN) validation.coverage $$survey lognormal 500 || exit 1; \

@@ -23,7 +23,7 @@ def test_one_growth_factor_serves_all_scales_of_a_deep_light_cone(mnu, limit):
 
 
 def test_the_density_follows_the_potential_by_poissons_equation_on_large_scales():
-    """M = (2/3) k^2 D / (Omega_m H0^2), with D = a at z = 9 but for radiation, which is under 1%."""
+    """M = (2/3) k^2 D / (Omega_m H0^2), with D = a at z = 9 but for 1% of radiation."""
     distances = fiducial_distances(FIDUCIAL)
     theory = from_camb(FIDUCIAL, Epochs.spanning(9, 9, 9, distances, snapshot=True))
     k, omega_m = np.array([1e-5, 1e-4]), (FIDUCIAL["ombh2"] + FIDUCIAL["omch2"]) / 0.49

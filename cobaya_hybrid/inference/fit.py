@@ -1,7 +1,8 @@
 """The spherical, Cartesian and hybrid likelihoods of a prepared survey."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,12 @@ from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.overlap import Overlap
-from cobaya_hybrid.survey.profiles import read_population
 from cobaya_hybrid.tracer import Population, Tracer
 
+logger = logging.getLogger(__name__)
+
+# Above this share of the bins' variance, what conditioning leaves is a small, uncertain difference.
+_MAX_OVERLAP = 0.6
 _NOTHING = np.zeros((0, 0))
 
 
@@ -37,7 +41,7 @@ class Observation:
     modes: FloatArray
     multipoles: FloatArray
     noise: float
-    scatter: FloatArray | None = None  # for expected data: a root of the multipoles' covariance
+    scale: FloatArray | None = None  # for expected data: the true `MultipoleFit.scale`
 
 
 class Scores(NamedTuple):
@@ -53,45 +57,47 @@ class Scores(NamedTuple):
         return np.asarray(self.spherical + self.cartesian)
 
 
-def _population(data: Dataset, options: FitOptions) -> Population:
-    geometry = data.geometry
-    if options.bias_evolution is None:
-        return geometry.population
-    ends = (
-        geometry.cartesian.window.distances if geometry.sky is None else geometry.sky.radial.knots
-    )
-    space, distances = geometry.population.redshift_space, geometry.theory.epochs.fiducial
-    return read_population(options.bias_evolution, space, distances, (ends[0], ends[-1]))
-
-
 class Fit:
     """A likelihood of one `kind`: spherical, cartesian or hybrid."""
 
     def __init__(self, data: Dataset, kind: str, options: FitOptions | None = None) -> None:
         options = options or FitOptions()
         self.geometry = geometry = data.geometry
-        self.population = _population(data, options)
-        self.modes = self.multipoles = self.overlap = None
+        self.population = geometry.population
+        if options.bias_evolution is not None:
+            self.population = Population(self.population.redshift_space, options.bias_evolution)
+        self.modes = self.multipoles = None
+        self.overlap: Overlap | None = None
         if kind != "cartesian":
             self.modes = ModeFit(geometry, data.spherical, self.population, options)
         if kind != "spherical":
             self.multipoles = MultipoleFit(geometry, options, self.modes.k_hyb if self.modes else 0)
-        if self.modes and self.multipoles and options.overlap == "condition":
-            self.overlap = Overlap(geometry, self.modes, self.multipoles)
-
         self.fiducial = self.templates(geometry.theory)
         self.explained: FloatArray | float = 0.0
         if self.modes:
             tracer = Tracer(geometry.fiducial_bias)
             covariance = self.modes.covariance(self.fiducial.modes, tracer, geometry.fiducial_noise)
-            if self.overlap:
-                self.explained = self.overlap.explained(covariance)
+            if self.multipoles and options.overlap == "condition":
+                self._condition(Overlap(geometry, self.modes, self.multipoles), covariance)
             if self.modes.packing.whiten(covariance, np.ones((self.modes.packing.size, 1))) is None:
                 raise InputError(
                     "the SFB modes' covariance is not positive definite at the fiducial point"
                 )
         if self.multipoles:
             self.multipoles.factorise(self.explained)
+
+    def _condition(self, overlap: Overlap, covariance: FloatArray) -> None:
+        assert self.multipoles is not None
+        explained, total = overlap.explained(covariance), self.multipoles.covariance
+        if np.linalg.eigvals(np.linalg.solve(total, explained)).real.max() > _MAX_OVERLAP:
+            logger.warning(
+                "overlap: the first bins mostly measure the SFB modes again, which is too much to "
+                "correct, so the errors may be too small; set `fkp_power` if the density varies "
+                "strongly, widen `dk`, or raise `k_min`"
+            )
+            return
+        self.overlap, self.explained = overlap, explained
+        self.fiducial = replace(self.fiducial, overlap=overlap.traces(self.fiducial.modes))
 
     def templates(self, theory: LinearTheory) -> Templates:
         modes = self.modes.templates(theory) if self.modes else _NOTHING
@@ -128,7 +134,11 @@ class Fit:
         return mean, part.scale(model, noise)
 
     def expect(self, tracer: Tracer) -> Observation:
-        """Asimov data: their ln L is the mean over surveys of `tracer`, in the fiducial theory."""
+        """Asimov data: their ln L is the mean over surveys of `tracer`, in the fiducial theory.
+
+        The multipoles' covariance stays at its true value. If it followed the parameters, it would
+        add information that band powers do not hold.
+        """
         noise, modes = self.geometry.fiducial_noise, _NOTHING
         if self.modes:
             modes = self.modes.expected_data(
@@ -137,7 +147,7 @@ class Fit:
         if not self.multipoles:
             return Observation(modes, _NOTHING, noise)
         mean, scale = self._predict(self.multipoles, self.fiducial, tracer, noise)
-        return Observation(modes, mean[:, None], noise, scale[:, None] * self.multipoles.factor)
+        return Observation(modes, mean[:, None], noise, scale)
 
     def evaluate(self, templates: Templates, tracer: Tracer, data: Observation) -> Scores:
         spherical: tuple[FloatArray | float, FloatArray | float] = (0.0, 0.0)
@@ -147,7 +157,6 @@ class Fit:
             spherical = self.modes.evaluate(covariance, data.modes)
         if self.multipoles:
             mean, scale = self._predict(self.multipoles, templates, tracer, data.noise)
-            cartesian = self.multipoles.evaluate(
-                data.multipoles - mean[:, None], scale, data.scatter
-            )
+            scale = scale if data.scale is None else data.scale
+            cartesian = self.multipoles.evaluate(data.multipoles - mean[:, None], scale)
         return Scores(spherical[0], cartesian[0], spherical[1], cartesian[1])

@@ -45,7 +45,7 @@ def covariance_factor(correction: str, mocks: int, size: int, parameters: int) -
     if correction == "percival":
         a = 2 / ((mocks - size - 1) * (mocks - size - 4))
         b = a * (mocks - size - 2) / 2
-        factor *= (1 + b * (size - parameters)) / (1 + a + b * (parameters + 1))
+        factor *= (1 + b * max(size - parameters, 0)) / (1 + a + b * (min(parameters, size) + 1))
     return factor
 
 
@@ -92,9 +92,8 @@ class MultipoleFit:
         try:
             self.factor = cholesky(covariance, lower=True)
         except np.linalg.LinAlgError:
-            hint = "; try `overlap: ignore`" if np.any(explained) else ""
             raise InputError(
-                f"the multipoles' covariance is not positive definite at the fiducial point{hint}"
+                "the multipoles' covariance is not positive definite at the fiducial point"
             ) from None
         self._whitener = solve_triangular(self.factor, np.eye(self.size), lower=True)
         self._constant = 2 * np.log(self.factor.diagonal()).sum() + self.size * np.log(2 * np.pi)
@@ -105,17 +104,10 @@ class MultipoleFit:
             return np.ones(self.size)
         return np.sqrt(self._gaussian_variance(model, noise) / self._variance)
 
-    def evaluate(
-        self, residuals: FloatArray, scale: FloatArray, scatter: FloatArray | None = None
-    ) -> tuple[FloatArray, FloatArray]:
-        """ln L and chi^2 of each column of `residuals`.
-
-        With `scatter`, a square root of the data's covariance, they are means over such data.
-        """
+    def evaluate(self, residuals: FloatArray, scale: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """ln L and chi^2 of each column of `residuals`."""
         white = self._whitener @ (residuals / scale[:, None])
         chi2 = np.einsum("ij,ij->j", white, white)
-        if scatter is not None:
-            chi2 += np.sum((self._whitener @ (scatter / scale[:, None])) ** 2)
         misfit, mocks = chi2, self.part.mocks
         if self._is_student and mocks:
             misfit = mocks * np.log1p(chi2 / (mocks - 1))

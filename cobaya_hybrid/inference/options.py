@@ -5,14 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from cobaya_hybrid.schema import Folded, NonNegative, Positive, Settings
-from cobaya_hybrid.survey.config import Ells, EvolutionSpec
+from cobaya_hybrid.survey.config import Ells
 
 KINDS = ("spherical", "cartesian", "hybrid")
 Limit = NonNegative | dict[int, NonNegative] | None
 
 
 class FitOptions(Settings):
-    bias_evolution: EvolutionSpec | None = None
+    bias_evolution: Annotated[Literal["constant", "inverse_growth"], Folded] | None = None
 
     k_hyb: Positive | None = None
     l_min: Annotated[int, Field(ge=0)] = 0

@@ -1,9 +1,9 @@
 """The information that the two halves share, and its removal.
 
 A mask mixes scales across k_hyb, so the first bins above it partly measure the kept modes x again.
-That part is the multipole estimator applied to the field that x reconstructs: a quadratic form
-x^T B x for each bin. Subtracting it conditions the bin on the modes. Its mean, tr(B C), follows
-from the modes' own covariance C, so the result is unbiased whatever the parameters.
+That part is the multipole estimator applied to the Wiener reconstruction of the field from x: a
+quadratic form x^T B x for each bin. Subtracting it conditions the bin on the modes. Its mean,
+tr(B C), follows from the modes' own covariance C, so the result is unbiased at any parameters.
 """
 
 from collections.abc import Iterator
@@ -15,17 +15,29 @@ from cobaya_hybrid.dataset import Geometry
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.maths.bessel import multipole_bessels
+from cobaya_hybrid.spherical.covariance import ModeSpace
 from cobaya_hybrid.tracer import Tracer
 
 # Bins that start within this phase, (k - k_hyb)(R - r_min), of k_hyb are conditioned.
 _REACH, _MAX_BINS = 8.0, 4
 
 
-def _bin_integrals(modes: ModeFit, ell: int, k: FloatArray, weights: FloatArray) -> FloatArray:
+def _field_variance(geometry: Geometry, modes: ModeFit) -> FloatArray:
+    """The weighted field's signal and noise at k_hyb, per unit volume and mask, on the shells."""
+    space, window = modes.space, geometry.cartesian.window
+    spectrum = window.monopole(geometry.theory, modes.population, Tracer(geometry.fiducial_bias))
+    power = np.interp(modes.k_hyb, window.k, spectrum)
+    power *= space.couplings.squared[0, 0] / space.couplings.noise[0, 0]
+    s = space.shells[0]
+    return geometry.fiducial_noise * space.radial.noise(s) + power * space.radial.window(s) ** 2
+
+
+def _bin_integrals(
+    space: ModeSpace, variance: FloatArray, ell: int, k: FloatArray, weights: FloatArray
+) -> FloatArray:
     """The radial factor H^L of a bin with the rule (`k`, `weights`), short of its normalisation."""
-    space, degrees = modes.space, modes.space.couplings.degrees
-    s, volume = space.shells
-    source = space.values * (volume * space.radial.noise(s))
+    (s, volume), degrees = space.shells, space.couplings.degrees
+    source = space.values * (volume * variance)
     weighted, plain = source @ multipole_bessels((ell, 0), degrees, np.outer(s, k))
     if space.is_isotropic:
         own = space.basis.degree, np.arange(space.basis.k.size)
@@ -44,10 +56,16 @@ class Overlap:
         near = bins.edges[multipoles.bins, 0] < modes.k_hyb + _REACH / (radial.r_max - radial.r_min)
         self.rows = np.flatnonzero(near & (multipoles.bins < multipoles.bins.min() + _MAX_BINS))
         forms = np.empty((self.rows.size, packing.rows.size))
+        space, variance = modes.space, _field_variance(geometry, modes)
+        vectors = np.asarray(modes.projection.vectors)
+        local = vectors.T @ space.local(space.couplings.noise, variance) @ vectors
+        wiener = np.linalg.solve(local, vectors.T).T.astype(modes.dtype)
         for form, row in zip(forms, self.rows, strict=True):
             ell, weights = int(multipoles.ells[row]), bins.average[multipoles.bins[row]]
-            integrals = _bin_integrals(modes, ell, bins.nodes[weights > 0], weights[weights > 0])
-            form[:] = modes.projected(integrals) * (4 * np.pi * (2 * ell + 1) / geometry.sky.norm)
+            rule = bins.nodes[weights > 0], weights[weights > 0]
+            integrals = _bin_integrals(space, variance, ell, *rule).astype(modes.dtype)
+            form[:] = packing.pack(space.signal(integrals, wiener))
+            form *= 4 * np.pi * (2 * ell + 1) / geometry.sky.norm
         self._trace_weights = packing.copies * modes.multiplicity[packing.rows]
         self._weighted = forms * self._trace_weights
         diagonals = forms[:, packing.diagonal] * modes.multiplicity

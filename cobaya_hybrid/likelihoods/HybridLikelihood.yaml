@@ -7,7 +7,7 @@ prefix:
 # The f_NL response. universal: b_phi = 2 delta_c (b1 - p_png); free: sample b_phi and fnl;
 # product: sample bphi_fnl
 png: universal
-# b1(z): constant, inverse_growth, or {file: , columns: {redshift: , bias: }}. Default: as prepared
+# b1(z): constant or inverse_growth. Default: as prepared
 bias_evolution:
 # For forecasts, fit the expected data of these true values, as in {b1: 2, fnl: 0}
 asimov:

@@ -90,7 +90,7 @@ class SurveyLikelihood(Likelihood):
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
         if self._fit.multipoles and self._options.mock_correction == "percival":
-            count = len(provider.model.parameterization.sampled_params())
+            count = len(set(self._names) - set(provider.model.parameterization.constant_params()))
             self._fit.multipoles.factorise(self._fit.explained, count)
 
     def get_helper_theories(self) -> dict[str, Any]:

@@ -121,7 +121,7 @@ def _with_stated_covariance(survey: Survey, prepared: Prepared, team: Team) -> C
         every = np.arange(k.size)
         layout = Layout(k, every, every, cartesian.ells, cartesian.ells)
         covariance, count = read_covariance(source, layout)
-        return replace(cartesian, covariance=covariance, mocks=count)
+        return replace(cartesian, covariance=covariance, mocks=count, variance=None)
     count = len(source.catalogues) if source.catalogues else source.mocks
     check_mock_count(count, len(cartesian.covariance), "covariance")
     if source.catalogues:

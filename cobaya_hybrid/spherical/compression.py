@@ -43,7 +43,10 @@ class Concentration:
     def matrix(self, space: ModeSpace) -> tuple[FloatArray, FloatArray]:
         """The matrix to diagonalise, and the scale of each row in it."""
         scale = np.sqrt(space.basis.kappa)
-        inside = space.radial.window(space.shells[0]) != 0
+        s = space.shells[0]
+        # Where a mode's half-wavelength cubed seldom holds an object, its noise is not Gaussian.
+        sparse = min(0.3 * (space.basis.k.max() / np.pi) ** 3, 0.01 * space.radial.nbar.max())
+        inside = (space.radial.density(s) > sparse) & (space.radial.weight(s) > 0)
         matrix = space.local(space.couplings.support, inside, space.values * scale[:, None])
         return matrix, scale[space.radial_index]
 

@@ -13,6 +13,7 @@ from cobaya_hybrid.inference.fisher import fisher_errors
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import PosteriorGrid, posterior_grid, scores
 from cobaya_hybrid.inference.options import KINDS, FitOptions, paper_options
+from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.tracer import Tracer
 
 METHODS = (*KINDS, "paper")
@@ -75,12 +76,8 @@ def method_fit(data: Dataset, method: str) -> Fit:
     """One of the three likelihoods with its defaults, or the paper's hybrid with as many modes."""
     if method != "paper":
         return Fit(data, method)
-    part = data.spherical
-    count = int(
-        np.count_nonzero(
-            part.projection.spectrum >= part.concentration * part.projection.spectrum[0]
-        )
-    )
+    part, spectrum = data.spherical, data.spherical.projection.spectrum
+    count = int(np.count_nonzero(spectrum >= Concentration(part.concentration).cut(spectrum)))
     return Fit(data, "hybrid", paper_options(part.k_hyb, count))
 
 

@@ -21,7 +21,7 @@ from cobaya_hybrid.survey.catalogue import Volume
 from cobaya_hybrid.survey.census import Census, take_census
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.footprint import orthonormal_templates, stated_mask
-from cobaya_hybrid.survey.mask import FINE_NSIDE, Mask, PixelMask, product
+from cobaya_hybrid.survey.mask import FINE_NSIDE, Mask, PixelMask, product, resample
 from cobaya_hybrid.survey.profiles import read_population, read_profile
 from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.sections import DensityTable, WeightTable
@@ -33,6 +33,8 @@ logger = logging.getLogger(__name__)
 _SPLINE_PIECES = {"randoms": 32, "fit": 12}
 # Randoms count as inseparable above both this rms fraction and this significance.
 _INSEPARABLE = 0.01, 5.0
+# Randoms may depart from the stated mask or nbar by this rms fraction.
+_MISMATCH = 0.1
 # Smaller variations of the noise across the sky are ignored.
 _UNIFORM_NOISE = 0.01
 
@@ -152,6 +154,22 @@ def _count_randoms(survey: Survey, volume: Volume, team: Team) -> Census | None:
     return randoms
 
 
+def _check_randoms(randoms: Census, selection: Selection) -> None:
+    """Randoms give the mean but not the normalisation, so a mismatch would not show in the data."""
+    sky = np.array([resample(row, 16) for row in randoms.sky]) * randoms.sky.shape[1] / (12 * 16**2)
+    s = (randoms.edges[1:] + randoms.edges[:-1]) / 2
+    shapes = {
+        "mask": (sky, selection.footprint.mask.on_pixels(16)),
+        "nbar": (randoms.radial, s**2 * selection.radial.density(s)),
+    }
+    for key, (sums, expected) in shapes.items():
+        if (rms := counting.departure(sums, expected)) > _MISMATCH:
+            logger.warning(
+                f"{key}: the randoms depart from it by {rms:.0%} rms, which can misstate the power "
+                f"by {rms**2:.0%} or more; correct it, or use `{key}: randoms`"
+            )
+
+
 def build_setup(survey: Survey, volume: Volume, team: Team, with_galaxies: bool = True) -> Setup:
     """Read the tables and maps, count the catalogues, and run CAMB at the fiducial cosmology."""
     population = read_population(
@@ -187,6 +205,8 @@ def build_setup(survey: Survey, volume: Volume, team: Team, with_galaxies: bool 
     selection = Selection(
         Footprint(mask, None, jitter, templates), radial, survey.integral_constraint
     )
+    if randoms is not None:
+        _check_randoms(randoms, selection)
     if galaxies is not None:
         selection = _with_weight_noise(selection, galaxies, randoms)
     return Setup(volume, selection, theory, population, galaxies)

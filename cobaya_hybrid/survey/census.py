@@ -144,6 +144,15 @@ def weight_noise(census: Census, s: FloatArray) -> tuple[FloatArray, FloatArray]
     return sky, np.interp(s, middles, _noise_ratio(slices, typical))
 
 
+def departure(sums: FloatArray, expected: FloatArray) -> float:
+    """The rms fraction by which the weights of cells differ from a shape, beyond their noise."""
+    _, weight, square = sums[:, expected > 0]
+    expected = expected[expected > 0] * weight.sum() / expected.sum()
+    # Cells that expect less than an object would swamp the sum.
+    excess = ((weight - expected) ** 2 - square) / np.maximum(expected, square.sum() / weight.sum())
+    return float(np.sqrt(max(excess.sum(), 0) / weight.sum()))
+
+
 def inseparability(census: Census) -> tuple[float, float]:
     """How far the density is from mask times n(z): its rms fraction, and the significance."""
     counts = census.joint[1] * census.totals[1] / census.totals[2]

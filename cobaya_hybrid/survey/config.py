@@ -231,6 +231,11 @@ class Survey(Settings):
                 raise ValueError(f"{key}: the lower end {limits[0]:g} is not below {limits[1]:g}")
         if "randoms" in (self.mask, self.nbar):
             self._require(" by `mask: randoms` and `nbar: randoms`", "randoms")
+        if self.mask == "randoms" and self.integral_constraint == "none":
+            raise ValueError(
+                "integral_constraint: `mask: randoms` has no absolute normalisation, so it must be "
+                "global or radial"
+            )
         if isinstance(self.nbar, str):
             self._require(f" by `nbar: {self.nbar}`", "galaxies")
             if self.integral_constraint == "none":

@@ -21,7 +21,7 @@ def read_profile(
     name = source_name(table.file)
     columns = read_columns(table.file, table.columns)
     for key, column in columns.items():
-        bad = np.flatnonzero(~np.isfinite(column) | ((column < 0) & (key != "weight")))
+        bad = np.flatnonzero(~np.isfinite(column) | (column < 0))
         if bad.size:
             raise InputError(
                 f"{name}: {key} is missing or negative in {bad.size:,} of {column.size:,} rows "

@@ -41,10 +41,11 @@ class Footprint:
 
     @cached_property
     def support(self) -> Mask:
-        """1 where the survey looked."""
+        """1 where the survey looked. Less than a twentieth of the typical rate does not count."""
         if isinstance(self.mask, BoxMask):
             return self.mask
-        return PixelMask((self.mask.values > 0).astype(float))
+        typical = self.squared.integral / self.mask.integral
+        return PixelMask((self.mask.values > 0.05 * typical).astype(float))
 
     @cached_property
     def patterns(self) -> tuple[Mask, ...]:
@@ -81,7 +82,7 @@ class Selection:
     def bounds(self) -> FloatArray:
         """Opposite corners of a box around the survey, with axes (2, 3)."""
         nside = 64
-        directions = pixel_directions(nside)[:, self.footprint.support.on_pixels(nside) > 0]
+        directions = pixel_directions(nside)[:, self.footprint.mask.on_pixels(nside) > 0]
         points = np.hstack([directions * self.radial.r_min, directions * self.radial.r_max])
         margin = self.radial.r_max / nside
         return np.array([points.min(axis=1) - margin, points.max(axis=1) + margin])

@@ -154,15 +154,16 @@ def test_an_indefinite_covariance_is_an_error(demo):
 
 
 def test_the_expected_loglike_is_the_mean_over_surveys(demo):
-    fit, rng = Fit(demo, "hybrid"), np.random.default_rng(0)
+    fit, rng = Fit(demo, "hybrid", FitOptions(covariance_scaling=False)), np.random.default_rng(0)
     expected, other = fit.expect(Tracer(3.5)), Tracer.universal(3.0, 200)
     modes = expected.modes[..., 0] @ rng.standard_normal((len(expected.modes), 20000))
-    multipoles = expected.multipoles + expected.scatter @ rng.standard_normal((4, 20000))
+    multipoles = expected.multipoles + fit.multipoles.factor @ rng.standard_normal((4, 20000))
     draws = fit.evaluate(
         fit.fiducial, other, Observation(modes[:, None], multipoles, expected.noise)
     )
     error = draws.loglike.std() / np.sqrt(20000)
-    assert fit.evaluate(fit.fiducial, other, expected).loglike == pytest.approx(
+    # The scatter of the four bins adds a constant.
+    assert fit.evaluate(fit.fiducial, other, expected).loglike - 4 / 2 == pytest.approx(
         draws.loglike.mean(), abs=4 * error
     )
 

@@ -142,3 +142,32 @@ def test_the_weights_for_fnl_favour_high_redshift_and_lower_its_error():
         errors.append(fisher_errors(Fit(data, "cartesian"), truth, ("fnl",))["fnl"])
     assert np.all(np.diff(data.geometry.sky.radial.weight(np.array([3000.0, 3700, 4400]))) > 0)
     assert errors[1] < 0.9 * errors[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "keys"),
+    [({}, []), ({"mask": {"dec": [-10, 90]}}, ["mask"]), ({"r_range": [100, 550]}, ["nbar"])],
+)
+def test_randoms_that_do_not_fill_the_stated_survey_bring_a_warning(changes, keys, monkeypatch):
+    warnings = []
+    monkeypatch.setattr("cobaya_hybrid.survey.build.logger.warning", warnings.append)
+    setup_of(sample(CAP, 1e-4, 11), sample(CAP, 2e-4, 12), **changes)
+    assert [text.partition(":")[0] for text in warnings] == keys
+
+
+def test_a_faint_floor_under_the_mask_does_not_count_as_observed(tmp_path):
+    values = (pixel_directions(16)[2] > 0.5).astype(float)
+    masks = (mask_file(tmp_path / f"{floor}.fits", values + floor) for floor in (0, 1e-4))
+    first, second = (geometry(mask=mask, k_max=0.03).data.spherical.projection for mask in masks)
+    assert first.count == second.count
+
+
+def test_a_covariance_from_a_file_stays_as_it_is(tmp_path):
+    np.savetxt(tmp_path / "covariance.txt", np.diag([4e8, 1e8, 2e7]))
+    data = geometry(k_hyb=None, k_max=0.03, covariance={"file": tmp_path / "covariance.txt"}).data
+    fit = Fit(data, "cartesian")
+    expected = fit.expect(Tracer(2.0))
+    observed = replace(expected, multipoles=expected.multipoles + 1e4, scale=None)
+    chi2 = fit.evaluate(fit.fiducial, Tracer(2.0), observed).chi2_cartesian
+    assert chi2 == pytest.approx(1 / 4 + 1 + 5)
+    assert np.all(fit.expect(Tracer(4.0)).scale == 1)
