@@ -1,6 +1,7 @@
 """A DESI-like light cone with 2 million objects and 20 million randoms, and how the costs grow."""
 
 import argparse
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +63,9 @@ def _steps(rounds: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--k-hyb", type=float, nargs="+", default=[0.01])
+    parser.add_argument("--k-max", type=float, default=0.08)
     parser.add_argument("--steps", type=int, default=100, help="cosmology steps; 0 for none")
-    parser.add_argument("--repeats", type=int, default=1, help="multiplies the randoms")
+    parser.add_argument("--repeats", type=int, nargs="+", default=[1], help="multiply the randoms")
     parser.add_argument(
         "--mask", type=Path, help="a HEALPix footprint in place of the analytic one"
     )
@@ -86,8 +88,8 @@ def main() -> None:
     ]
     header += [f"cosmology step / CAMB, {which}" for which in ("first", "mean", "later")]
     rows = []
-    for k_hyb in args.k_hyb:
-        costs = _prepare(values | {"k_hyb": k_hyb}, args.repeats)
+    for k_hyb, repeats in product(args.k_hyb, args.repeats):
+        costs = _prepare(values | {"k_hyb": k_hyb, "k_max": args.k_max}, repeats)
         rows.append([f"{len(load(_FOLDER / 'data').lmn):,}", *costs])
         print(*rows[-1], sep=" | ", flush=True)
         rows[-1] += _steps(args.steps) if args.steps else []

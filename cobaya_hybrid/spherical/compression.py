@@ -11,6 +11,7 @@ from cobaya_hybrid.spherical.covariance import ModeSpace
 
 # A combination is dropped if more than this share of its amplitude is a constrained pattern.
 _CONSTRAINT_TOLERANCE = 1e-2
+_DOUBLE_PRECISION_ROWS = 3000
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Concentration:
         sparse = min(0.3 * (space.basis.k.max() / np.pi) ** 3, 0.01 * space.radial.nbar.max())
         inside = (space.radial.density(s) > sparse) & (space.radial.weight(s) > 0)
         matrix = space.local(space.couplings.support, inside, space.values * scale[:, None])
-        return matrix, scale[space.radial_index]
+        # This only chooses a subspace; all that follows is in double precision.
+        dtype = np.float32 if len(matrix) > _DOUBLE_PRECISION_ROWS else float
+        return matrix.astype(dtype, copy=False), scale[space.radial_index]
 
     def cut(self, spectrum: FloatArray) -> float:
         return float(self.threshold * spectrum[0])
