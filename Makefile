@@ -8,7 +8,7 @@ RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
 .PHONY: demo test lint demo-data check-install
-.PHONY: validation overlap observed paper public-data benchmarks scale
+.PHONY: validation overlap observed paper forecasts public-data benchmarks scale
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -48,7 +48,7 @@ validation: $(VENV)/.installed
 	  $(RUN) validation.coverage $$survey lognormal 500 || exit 1; \
 	done
 
-overlap observed paper: $(VENV)/.installed
+overlap observed paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
 
 public-data: $(VENV)/.installed

@@ -14,6 +14,7 @@ from astropy.table import Table
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.grid import LEVELS, fit_mocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.output import mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
@@ -21,7 +22,6 @@ from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.measure import Measurer
 from cobaya_hybrid.pipeline.prepare import prepare_survey
 from cobaya_hybrid.pipeline.suites import measure_catalogues
-from cobaya_hybrid.studies.validate import fit_mocks
 from cobaya_hybrid.survey.build import Setup, build_setup, survey_volume
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.mask import PixelMask, pixel_directions, rotation
@@ -48,7 +48,7 @@ def _catalogues(source: Survey, setup: Setup, count: int) -> Iterator[tuple[Obje
 def _estimates(data: Dataset, mocks: Sequence[Measurement]) -> tuple[FloatArray, float]:
     """The hybrid likelihood's posterior median of f_NL for each mock, and its mean error."""
     grid = fit_mocks(Fit(data, "hybrid"), mocks, truth_of(data, _FNL))
-    low, median, high = grid.marginals()[0].quantiles([0.1587, 0.5, 0.8413])
+    low, median, high = grid.marginals()[0].quantiles(LEVELS)
     return median, float(np.mean(high - low) / 2)
 
 

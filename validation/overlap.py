@@ -8,8 +8,9 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.dataset import Measurement
 from cobaya_hybrid.inference.fisher import fisher_matrix
 from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.grid import PARAMETERS
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.studies.validate import PARAMETERS, half_scores
+from cobaya_hybrid.studies.validate import half_scores
 from validation.suites import geometry, mocks_of, truth_of, write_table
 
 _MOCKS = 2000

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import PosteriorGrid
+from cobaya_hybrid.inference.grid import LEVELS, PosteriorGrid, fit_mocks
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.report.panels import plot_data
 from cobaya_hybrid.report.style import png
-from cobaya_hybrid.studies.validate import fit_mocks, method_fit
+from cobaya_hybrid.studies.validate import method_fit
 from validation import paper_figures as figures
 from validation.suites import RESULTS, geometry, mocks_of, truth_of, write_table
 
@@ -47,7 +47,7 @@ class Case:
 def _cell(grid: PosteriorGrid) -> str:
     texts = []
     for marginal, digits in zip(grid.marginals(), (0, 2), strict=True):
-        low, median, high = marginal.quantiles([0.1587, 0.5, 0.8413])[:, 0]
+        low, median, high = marginal.quantiles(LEVELS)[:, 0]
         texts.append(f"{median:.{digits}f} +{high - median:.{digits}f} -{median - low:.{digits}f}")
     return ", ".join(texts)
 

@@ -1,7 +1,8 @@
 """Posteriors of f_NL and b1 on a grid, for many catalogues at once, at the fiducial cosmology."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -10,10 +11,17 @@ from scipy.optimize import minimize
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.dataset import Measurement
+from cobaya_hybrid.inference.fisher import fisher_errors
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
 from cobaya_hybrid.tracer import Tracer
 
+PARAMETERS = ("fnl", "b1")
+# The likelihoods' default priors, and the grid's reach in Fisher errors.
+_PRIORS = {"fnl": (-1000.0, 1000.0), "b1": (0.1, 10.0)}
+_REACH = -9.0, 11.7
+# The percentiles of a median and its central 68% interval.
+LEVELS = 0.158655, 0.5, 0.841345
 # ln L is smooth, so splines refine the grid by this factor.
 _REFINEMENT = 4
 
@@ -100,13 +108,27 @@ def scores(fit: Fit, measurements: Sequence[Measurement], tracers: Sequence[Trac
     return result
 
 
-def posterior_grid(
-    fit: Fit,
-    measurements: Sequence[Measurement],
-    fnl: FloatArray,
-    b1: FloatArray,
-    p_png: float = 1.0,
+def _on_grid(
+    fit: Fit, truth: dict[str, float], points: int, loglike: Callable[[list[Tracer]], FloatArray]
 ) -> PosteriorGrid:
-    tracers = [Tracer.universal(bias, value, p_png) for value in fnl for bias in b1]
-    loglike = scores(fit, measurements, tracers).sum(axis=0)
-    return PosteriorGrid(fnl, b1, loglike.reshape(fnl.size, b1.size, -1))
+    """The grid spans the default priors, or as much of them as the posteriors can reach."""
+    errors, axes = fisher_errors(fit, truth, PARAMETERS), []
+    for name in PARAMETERS:
+        low, high = np.clip(truth[name] + errors[name] * np.array(_REACH), *_PRIORS[name])
+        axes.append(np.linspace(low, high, points))
+    tracers = [Tracer.universal(**truth | {"fnl": x, "b1": y}) for x, y in product(*axes)]
+    return PosteriorGrid(axes[0], axes[1], loglike(tracers).reshape(points, points, -1))
+
+
+def fit_mocks(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -> PosteriorGrid:
+    return _on_grid(fit, truth, 45, lambda tracers: scores(fit, mocks, tracers).sum(axis=0))
+
+
+def expected_posterior(fit: Fit, truth: dict[str, float]) -> PosteriorGrid:
+    """Of the Asimov data."""
+    data = fit.expect(Tracer.universal(**truth))
+
+    def loglike(tracers: list[Tracer]) -> FloatArray:
+        return np.array([fit.evaluate(fit.fiducial, tracer, data).loglike for tracer in tracers])
+
+    return _on_grid(fit, truth, 25, loglike)

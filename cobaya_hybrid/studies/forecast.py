@@ -9,6 +9,7 @@ from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fisher import fisher_errors
 from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.grid import LEVELS, PARAMETERS, expected_posterior
 from cobaya_hybrid.inference.options import KINDS, FitOptions
 from cobaya_hybrid.tracer import Tracer
 
@@ -32,17 +33,23 @@ class Forecast:
     truth: dict[str, float]
     effective_z: float
     errors: dict[str, dict[str, float]]  # by likelihood, then by parameter
+    # The same for the half-widths of the central 68% intervals; empty if more parameters vary.
+    widths: dict[str, dict[str, float]]
     splits: list[Split]
 
     def __str__(self) -> str:
         truth = ", ".join(f"{name} = {value:g}" for name, value in self.truth.items())
-        names = list(next(iter(self.errors.values())))
+        header = [f"sigma({name})" for name in self.errors["cartesian"]]
+        header += [f"68% ({name})" for name in self.widths.get("cartesian", ())]
         lines = [
             f"Fisher errors at {truth}, z = {self.effective_z:.3f}, with the cosmology fixed",
-            "likelihood" + "".join(f"{f'sigma({name})':>16}" for name in names),
+            *["68%: the half-width of the expected posterior, which need not be Gaussian"]
+            * bool(self.widths),
+            "likelihood" + "".join(f"{name:>16}" for name in header),
         ]
         for kind, errors in self.errors.items():
-            lines.append(f"{kind:<10}" + "".join(f"{value:16.4g}" for value in errors.values()))
+            values = [*errors.values(), *self.widths.get(kind, {}).values()]
+            lines.append(f"{kind:<10}" + "".join(f"{value:16.4g}" for value in values))
         if self.splits:
             lines += [
                 "",
@@ -72,17 +79,23 @@ def _split(data: Dataset, fit: Fit, truth: dict[str, float], names: tuple[str, .
     return Split(fit.modes.k_hyb, modes, fit.modes.projection.count, errors, *times)
 
 
+def _widths(fit: Fit, truth: dict[str, float]) -> dict[str, float]:
+    marginals = expected_posterior(fit, truth).marginals()
+    widths = (float(np.ptp(marginal.quantiles(LEVELS)) / 2) for marginal in marginals)
+    return dict(zip(PARAMETERS, widths, strict=True))
+
+
 def forecast(data: Dataset, truth: dict[str, float], names: tuple[str, ...]) -> Forecast:
     """Errors on `names` about `truth`. k_hyb takes the bin edges up to the prepared one."""
     if "f_scale" in names and not data.geometry.population.redshift_space:
         raise InputError("f_scale has no effect on a survey with `redshift_space: false`")
     part, z = data.geometry.spherical, data.geometry.theory.epochs.effective_z
-    errors = {"cartesian": fisher_errors(Fit(data, "cartesian"), truth, names)}
+    fits = {kind: Fit(data, kind) for kind in (KINDS if part else ["cartesian"])}
+    errors = {kind: fisher_errors(fit, truth, names) for kind, fit in fits.items()}
+    widths = {kind: _widths(fit, truth) for kind, fit in fits.items() if names == PARAMETERS}
     if part is None:
-        return Forecast(truth, z, errors, [])
-    errors["spherical"] = fisher_errors(Fit(data, "spherical"), truth, names)
-    splits = [_split(data, Fit(data, "hybrid"), truth, names)]
-    errors["hybrid"] = splits[0].errors
+        return Forecast(truth, z, errors, widths, [])
+    splits = [_split(data, fits["hybrid"], truth, names)]
     edges = data.geometry.cartesian.bins.edges[:, 1]
     lower = edges[edges < part.k_hyb * (1 - 1e-6)][::-1]
     for k_hyb in lower[:: 1 + lower.size // _MAX_SPLITS].tolist():
@@ -91,4 +104,4 @@ def forecast(data: Dataset, truth: dict[str, float], names: tuple[str, ...]) -> 
         except InputError:  # no mode fits in the survey at this k_hyb, or any lower one
             break
         splits.insert(0, _split(data, fit, truth, names))
-    return Forecast(truth, z, {kind: errors[kind] for kind in KINDS}, splits)
+    return Forecast(truth, z, errors, widths, splits)

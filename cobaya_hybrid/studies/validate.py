@@ -4,25 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import norm
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.inference.fisher import fisher_errors
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import PosteriorGrid, posterior_grid, scores
+from cobaya_hybrid.inference.grid import LEVELS, PARAMETERS, PosteriorGrid, fit_mocks, scores
 from cobaya_hybrid.inference.options import KINDS, FitOptions, paper_options
 from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.tracer import Tracer
 
 METHODS = (*KINDS, "paper")
-PARAMETERS = ("fnl", "b1")
-# The likelihoods' default priors.
-_PRIORS = {"fnl": (-1000.0, 1000.0), "b1": (0.1, 10.0)}
-_GRID_POINTS, _GRID_SIGMAS = 45, 9.0
-_LEVELS = norm.cdf([-1, 0, 1]).tolist()
-_MASS = _LEVELS[2] - _LEVELS[0]
+_MASS = LEVELS[2] - LEVELS[0]
 
 
 @dataclass(frozen=True)
@@ -81,23 +74,12 @@ def method_fit(data: Dataset, method: str) -> Fit:
     return Fit(data, "hybrid", paper_options(part.k_hyb, count))
 
 
-def fit_mocks(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -> PosteriorGrid:
-    """On a grid that spans the default priors, or as much of them as the posteriors can reach."""
-    errors = fisher_errors(fit, truth, PARAMETERS)
-    axes = []
-    for name in PARAMETERS:
-        reach = truth[name] + _GRID_SIGMAS * errors[name] * np.array([-1, 1.3])
-        low, high = np.clip(reach, *_PRIORS[name])
-        axes.append(np.linspace(low, high, _GRID_POINTS))
-    return posterior_grid(fit, mocks, axes[0], axes[1], truth.get("p_png", 1.0))
-
-
 def summarise(method: str, grid: PosteriorGrid, truth: dict[str, float]) -> list[Summary]:
     marginals, mean = grid.marginals(), grid.averaged()
     averaged, peaks = mean.marginals(), mean.peak(truth["fnl"], truth["b1"])
     rows = []
     for axis, name in enumerate(PARAMETERS):
-        low, median, high = marginals[axis].quantiles(_LEVELS)
+        low, median, high = marginals[axis].quantiles(LEVELS)
         width = float(np.mean(high - low) / 2)
         scatter = float(median.std(ddof=1) / width)
         rows.append(
@@ -112,7 +94,7 @@ def summarise(method: str, grid: PosteriorGrid, truth: dict[str, float]) -> list
                 coverage=float(np.mean(marginals[axis].mass_above(truth[name]) < _MASS)),
                 central_coverage=float(np.mean((low < truth[name]) & (truth[name] < high))),
                 peak_bias=float((peaks[axis] - truth[name]) / width),
-                averaged=tuple(averaged[axis].quantiles(_LEVELS)[:, 0].tolist()),
+                averaged=tuple(averaged[axis].quantiles(LEVELS)[:, 0].tolist()),
             )
         )
     return rows

@@ -185,6 +185,7 @@ def test_a_forecast_gains_from_the_hybrid_and_lists_each_k_hyb(demo):
     assert result.errors["hybrid"]["fnl"] < result.errors["spherical"]["fnl"]
     assert [split.k_hyb for split in result.splits] == pytest.approx([0.02, 0.03, 0.04])
     assert result.splits[-1].modes == 456
+    assert result.widths["hybrid"] == pytest.approx(result.errors["hybrid"], rel=0.2)
     assert f"{result.errors['hybrid']['fnl']:.4g}" in str(result)
 
 

@@ -37,6 +37,13 @@ def setup_of(galaxies, randoms, **changes):
     return build_setup(survey, survey_volume(survey), Team())
 
 
+def response(prepared, clean, changed, index):
+    """How far the modes' chi^2 and one bin of the monopole move between two catalogues."""
+    pair = [prepared.measurer.catalogue([objects]) for objects in (clean, changed)]
+    chi2 = [scores(prepared.data, Tracer(0.1), each).chi2_spherical for each in pair]
+    return np.array([np.ptp(chi2), np.ptp([each.multipoles[0, index] for each in pair])])
+
+
 def test_rotating_the_catalogue_with_its_mask_changes_nothing(tmp_path):
     mask, turn = patchy_mask(32), rotation("equatorial", "galactic")
     galaxies = sample(mask, 2e-4, 0)
@@ -61,27 +68,19 @@ def test_a_contaminant_is_removed_by_its_template(tmp_path):
     template = PixelMask(x * y + 0.3 * x)
     clean = sample(CAP, 2e-4, 1)
     dirty = replace(clean, weight=1 + 0.3 * template(clean.direction))
-    shifts = []
-    for files in ([], [mask_file(tmp_path / "template.fits", template.values)]):
-        prepared = geometry(systematics=files)
-        first, second = (prepared.measurer.catalogue([objects]) for objects in (clean, dirty))
-        chi2 = [scores(prepared.data, Tracer(0.1), m).chi2_spherical for m in (first, second)]
-        shifts.append([np.ptp(chi2), np.abs(second.multipoles - first.multipoles)[0, 0]])
-    assert shifts[0][0] > 100
-    assert np.all(np.array(shifts[1]) < 0.03 * np.array(shifts[0]))
+    file = mask_file(tmp_path / "template.fits", template.values)
+    before, after = (response(geometry(systematics=f), clean, dirty, 0) for f in ([], [file]))
+    assert before[0] > 100
+    assert np.all(after < 0.03 * before)
 
 
 def test_the_radial_constraint_makes_the_fit_blind_to_a_wrong_density_profile():
     clean = sample(CAP, 2e-4, 2)
     tilted = replace(clean, weight=1 + 0.1 * np.sin(clean.distance / 60))
-    shifts = []
-    for constraint in ("global", "radial"):
-        prepared = geometry(integral_constraint=constraint)
-        first, second = (prepared.measurer.catalogue([objects]) for objects in (clean, tilted))
-        chi2 = [scores(prepared.data, Tracer(0.1), m).chi2_spherical for m in (first, second)]
-        shifts.append([np.ptp(chi2), np.abs(second.multipoles - first.multipoles)[0, 1]])
-    assert shifts[0][0] > 50
-    assert np.all(np.array(shifts[1]) < 0.06 * np.array(shifts[0]))
+    surveys = (geometry(integral_constraint=name) for name in ("global", "radial"))
+    before, after = (response(prepared, clean, tilted, 1) for prepared in surveys)
+    assert before[0] > 50
+    assert np.all(after < 0.06 * before)
 
 
 def test_uneven_weights_and_few_randoms_enter_the_noise():
