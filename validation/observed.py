@@ -29,7 +29,7 @@ from cobaya_hybrid.survey.selection import Objects
 from cobaya_hybrid.tracer import Tracer
 from validation.suites import TEAM, geometry, survey, truth_of, write_table
 
-_FNL, _RANDOM_DENSITY, _EXTINCTION = 50.0, 20, 0.3
+_FNL, _RANDOM_DENSITY, _EXTINCTION = 50.0, 20, 0.4
 _COLUMNS = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
 _BOSS_WEIGHT = "WEIGHT_SYSTOT * (WEIGHT_CP + WEIGHT_NOZ - 1)"
 
