@@ -92,6 +92,8 @@ def forecast(args: Namespace, team: Team) -> None:
     names = ("fnl", "b1", "f_scale") if args.free_growth else ("fnl", "b1")
     with threadpool_limits(team.threads):
         data = prepare_survey(survey, team, with_galaxies=isinstance(survey.nbar, str)).data
+    # One thread, as a chain has, for the times that it reports.
+    with threadpool_limits(1):
         team.once(lambda: _report(run(data, {**truth, "f_scale": 1.0}, names), args))
 
 

@@ -128,6 +128,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             if earlier.is_dir()
             else "run `cobaya-hybrid prepare`"
         )
+        if not folder.exists() and not earlier.is_dir():
+            raise InputError(
+                f"{folder}: no such data directory (looked in {folder.absolute().parent})"
+            )
         raise InputError(f"{path} is missing, so this is no data directory; {hint}")
     with reading(path):
         text = path.read_bytes()

@@ -1,7 +1,7 @@
 # f_NL and b1 of the demo survey at a fixed cosmology, from SFB modes below k_hyb and the monopole above it.
 # The true values are f_NL = 0 and b1 = 3.5. Needs the demo's data directory. Takes about 10 s.
 theory:
-  camb:
+  camb: {stop_at_error: true}
 
 likelihood:
   cobaya_hybrid.HybridLikelihood:

@@ -1,7 +1,7 @@
 # The best-fit f_NL and b1 of the demo survey, at a fixed cosmology.
 # Needs the demo's data directory. Takes about 5 s.
 theory:
-  camb:
+  camb: {stop_at_error: true}
 
 likelihood:
   cobaya_hybrid.HybridLikelihood:

@@ -1,7 +1,7 @@
 # The demo survey by the method of Wang et al. 2020, errors included: for comparison, not for results.
 # Needs the demo's data directory. Takes about 10 s.
 theory:
-  camb:
+  camb: {stop_at_error: true}
 
 likelihood:
   cobaya_hybrid.HybridLikelihood:

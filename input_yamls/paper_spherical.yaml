@@ -1,7 +1,7 @@
 # The demo's SFB modes alone by the method of Wang et al. 2020, compressed by condition number:
 # for comparison, not for results. Needs the demo's data directory. Takes about 10 s.
 theory:
-  camb:
+  camb: {stop_at_error: true}
 
 likelihood:
   cobaya_hybrid.SphericalLikelihood:

@@ -3,7 +3,7 @@
 #   cobaya-hybrid mock data/demo.yaml --b1 3.5 --seed 2 --output results/second.fits
 #   cobaya-hybrid prepare data/demo.yaml --galaxies results/second.fits --geometry data/demo -o results/second
 theory:
-  camb:
+  camb: {stop_at_error: true}
 
 likelihood:
   ngc: {class: cobaya_hybrid.HybridLikelihood, data_dir: data/demo, prefix: ngc_}

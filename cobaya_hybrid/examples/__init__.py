@@ -26,7 +26,7 @@ def _relocated(text: str, folder: Path) -> str:
         key, _, value = line.partition(": ")
         if key.strip() in ("data_dir", "output"):
             path = folder / ("data" if value == "data/demo" else value)
-            line = f"{key}: {json.dumps(str(path), ensure_ascii=False)}"
+            line = f"{key}: {json.dumps(str(path), ensure_ascii=False)}  # edit if it moves"
         lines.append(line)
     return "\n".join(lines) + "\n"
 

@@ -31,12 +31,12 @@ params:
   fnl:  # local f_NL, in the CMB convention
     prior: {min: -1000, max: 1000}
     ref: {dist: norm, loc: 0, scale: 10}
-    proposal: 40
+    proposal: 20
     latex: f_\mathrm{NL}
   b1:  # linear bias at the effective redshift
     prior: {min: 0.1, max: 10}
     ref: {dist: norm, loc: 2, scale: 0.1}
-    proposal: 0.1
+    proposal: 0.02
     latex: b_1
   p_png: {value: 1, latex: p}
   f_scale: {value: 1, latex: 'f/f_\mathrm{GR}'}  # multiplies the growth rate

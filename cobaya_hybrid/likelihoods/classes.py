@@ -89,6 +89,14 @@ class SurveyLikelihood(Likelihood):
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
+        theories = provider.model.theory.values()
+        given = {*provider.model.parameterization.input_params()}
+        given.update(*(getattr(theory, "extra_args", None) or () for theory in theories))
+        if unset := parameters.unset_cosmology(self._data.survey["fiducial"], given):
+            self.mpi_warning(
+                f"The survey's fiducial cosmology has {', '.join(unset)}, which this run does not "
+                "set, so CAMB takes its own default"
+            )
         if self._fit.multipoles and self._options.mock_correction == "percival":
             count = len(set(self._names) - set(provider.model.parameterization.constant_params()))
             self._fit.multipoles.factorise(self._fit.explained, count)

@@ -1,6 +1,6 @@
 """From a likelihood's named parameters to a tracer, for each way of sampling f_NL."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -25,6 +25,15 @@ _ALTERNATIVES: dict[str, dict[str, Any]] = {
         "latex": r"b_\phi f_\mathrm{NL}",
     },
 }
+
+# CAMB takes any one of each group.
+_EQUIVALENT = ({"As", "logA", "sigma8"}, {"H0", "cosmomc_theta", "thetastar"})
+
+
+def unset_cosmology(fiducial: Iterable[str], given: set[str]) -> list[str]:
+    """The fiducial cosmology's parameters that are not `given` in any form."""
+    covered = given.union(*(group for group in _EQUIVALENT if group & given))
+    return [name for name in fiducial if name not in covered]
 
 
 def response_names(png: object) -> tuple[str, ...]:

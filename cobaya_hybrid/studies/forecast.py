@@ -53,7 +53,8 @@ class Forecast:
         if self.splits:
             lines += [
                 "",
-                "k_hyb [h/Mpc]   modes    kept  sigma(fnl)  nuisance step  cosmology step",
+                "k_hyb [h/Mpc]   modes    kept  sigma(fnl)  nuisance step  cosmology step"
+                " (without CAMB)",
             ]
             lines += [
                 f"{split.k_hyb:13.4g} {split.modes:7d} {split.kept:7d} {split.errors['fnl']:11.4g} "

@@ -108,6 +108,16 @@ def test_extended_cosmologies_follow_cambs_spectrum():
     np.testing.assert_allclose(model.likelihood["like"].model_multipoles(b1=1)[0], expected, 2e-3)
 
 
+def test_a_forgotten_cosmological_parameter_brings_a_warning(monkeypatch):
+    warnings = []
+    monkeypatch.setattr(
+        cobaya_hybrid.CartesianLikelihood, "mpi_warning", staticmethod(warnings.append)
+    )
+    cosmology = {name: value for name, value in FIDUCIAL.items() if name not in ("As", "ns")}
+    model_of({"like": ("Cartesian", DEMO)}, cosmology, sigma8=0.8)
+    assert ["has ns, which" in text for text in warnings] == [True]
+
+
 def test_curvature_is_refused_by_name():
     with pytest.raises(LoggedError, match="curvature"):
         model_of({"like": ("Cartesian", DEMO)}, omk=0.01).loglike(POINT)
@@ -121,7 +131,7 @@ def test_a_noise_that_makes_the_covariance_indefinite_is_rejected():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"data_dir": "nowhere"}, "manifest.yaml is missing"),
+        ({"data_dir": "nowhere"}, "nowhere: no such data directory"),
         ({"k_hyb": 0.05}, "only up to 0.04"),
         ({"l_min": 40}, "leave no SFB mode"),
         ({"k_max": 0.03}, "leave no bin"),
