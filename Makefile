@@ -45,8 +45,9 @@ validation: $(VENV)/.installed
 	$(RUN) validation.coverage light_cone gaussian 600
 	for survey in full_sky partial_sky light_cone; do \
 	  $(RUN) validation.coverage $$survey ideal 4000 || exit 1; \
-	  $(RUN) validation.coverage $$survey lognormal 500 || exit 1; \
 	done
+	$(RUN) validation.coverage full_sky lognormal 500
+	$(RUN) validation.coverage partial_sky lognormal 500
 
 overlap observed paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)

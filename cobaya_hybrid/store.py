@@ -123,15 +123,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         earlier = displaced(folder.resolve())
-        hint = (
-            f"the earlier one is in {earlier}"
-            if earlier.is_dir()
-            else "run `cobaya-hybrid prepare`"
-        )
-        if not folder.exists() and not earlier.is_dir():
-            raise InputError(
-                f"{folder}: no such data directory (looked in {folder.absolute().parent})"
-            )
+        hint = "run `cobaya-hybrid prepare`"
+        if earlier.is_dir():
+            hint = f"the earlier one is in {earlier}"
+        elif not folder.exists():
+            raise InputError(f"{folder}: no such data directory (looked for {folder.absolute()})")
         raise InputError(f"{path} is missing, so this is no data directory; {hint}")
     with reading(path):
         text = path.read_bytes()

@@ -24,8 +24,8 @@ _TOLERANCE = 1e-3
 def legendre_factors(ells: tuple[int, ...], unit: FloatArray) -> Iterator[tuple[int, FloatArray]]:
     """Pairs (i, f) such that L_l(a.b) is the sum of f(a) f(b) over the pairs with l = ells[i]."""
     x, y, z = unit
-    around = [(np.ones_like(x), np.zeros_like(x))]
-    for _ in range(max(ells)):
+    square, around = z * z, [(np.ones_like(x), 0 * x), (x, y)]
+    for _ in range(1, max(ells)):
         cos, sin = around[-1]
         around.append((cos * x - sin * y, sin * x + cos * y))
     for index, ell in enumerate(ells):
@@ -34,10 +34,13 @@ def legendre_factors(ells: tuple[int, ...], unit: FloatArray) -> Iterator[tuple[
                 np.polynomial.Legendre.basis(ell).deriv(m).convert(kind=np.polynomial.Polynomial)
             )
             norm = np.sqrt((2 if m else 1) * factorial(ell - m) / factorial(ell + m))
-            polar = np.zeros_like(z)
-            for coefficient in (norm * series.coef[::-1]).tolist():
-                polar *= z
-                polar += coefficient
+            # The series holds only even or only odd powers.
+            first, *rest = (norm * series.coef[::-2]).tolist()
+            polar = first
+            for coefficient in rest:
+                polar = polar * square + coefficient
+            if (ell - m) % 2:
+                polar = polar * z
             for part in around[m][: 2 if m else 1]:
                 yield index, polar * part
 
@@ -59,7 +62,7 @@ class MultipoleEstimator:
             return fields
         plan = ducc0.nufft.plan(
             nu2u=True,
-            coord=np.ascontiguousarray(objects.position.T, dtype=np.float32),
+            coord=np.stack(list(objects.position), axis=1, dtype=np.float32),
             grid_shape=(lattice.mesh,) * 3,
             epsilon=_TOLERANCE,
             nthreads=self.threads,
@@ -76,8 +79,8 @@ class MultipoleEstimator:
         flat, centre = mesh.reshape(-1), mesh.size // 2
         # Two real fields share a transform, and are told apart by their values at k and -k.
         for first, second in zip_longest(factors, factors):
-            points.real = weight * first[0][1]
-            points.imag = 0 if second is None else weight * second[0][1]
+            np.multiply(weight, first[0][1], out=points.real)
+            np.multiply(weight, 0 if second is None else second[0][1], out=points.imag)
             plan.nu2u(points=points, forward=True, out=mesh)
             ahead = flat[centre:].take(lattice.offsets)
             behind = flat.take(centre - lattice.offsets)
