@@ -12,11 +12,11 @@ KINDS := spherical cartesian hybrid
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --only-binary :all: --editable .
+	$(BIN)/pip install --quiet --no-compile --only-binary :all: --editable .
 	touch $@
 
 $(VENV)/.developer: $(VENV)/.installed
-	$(BIN)/pip install --quiet --only-binary :all: --editable '.[test,lint]'
+	$(BIN)/pip install --quiet --no-compile --only-binary :all: --editable '.[test,lint]'
 	touch $@
 
 demo: $(VENV)/.installed

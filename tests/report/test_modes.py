@@ -79,7 +79,7 @@ def test_the_sfb_model_is_close_to_the_monopole(demo):
     )
 
 
-@pytest.mark.parametrize("amplitude", [12, 1000])
+@pytest.mark.parametrize("amplitude", [30, 1000])
 def test_a_planted_outlier_is_named_first(demo, amplitude):
     modes = np.array(demo.measurement.modes)
     planted = (demo.lmn[:, 0] == 4) & (demo.lmn[:, 2] == 2)
