@@ -1,5 +1,5 @@
 # The demo survey alone, with the matter density and H0 free beside f_NL and b1. H0 has a prior, and
-# the rest is fixed. Needs the demo's data directory. A slow step takes 0.4 s, and the run about an hour.
+# the rest is fixed. Needs the demo's data directory. A slow step takes 0.4 s: allow an hour.
 theory:
   camb:
 

@@ -1,7 +1,7 @@
 # The hybrid likelihood beside Planck 2018, with six cosmological parameters, f_NL and b1.
 # Needs Planck's data: cobaya-install input_yamls/hybrid_planck.yaml --packages-path packages
-# and the same --packages-path for cobaya-run. A slow step takes about 2 s on one core, and
-# convergence some hours on four chains (mpiexec -n 4).
+# and the same --packages-path for cobaya-run. A slow step takes 2.4 s on one core: allow
+# a night on four chains (mpiexec -n 4).
 theory:
   camb:
     extra_args: {lens_potential_accuracy: 1, num_massive_neutrinos: 1, nnu: 3.046, halofit_version: mead}
