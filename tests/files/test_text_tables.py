@@ -121,7 +121,7 @@ def test_small_matrices(tmp_path, text, matrix):
         ("a,b,c\nx,1,2\nTotal,1,2", "sums up"),
         ('a,b\n1,2\n"3,4\n5,6', "never closed"),
         (b"\x01\x02\x00\x00\x00\x07", "binary"),
-        (gzip.compress(b"1 2\n" * 100)[:-9], "truncated"),
+        (gzip.compress(b"1 2\n" * 100, mtime=0)[:-9], "truncated"),
     ],
 )
 def test_damaged_and_ambiguous_text_is_refused(tmp_path, text, cause):
