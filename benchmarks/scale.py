@@ -11,7 +11,7 @@ import yaml
 from benchmarks.steps import cosmology_times, model_of, nuisance_times
 from benchmarks.timing import command_cost
 from cobaya_hybrid.files.yaml_file import read_yaml
-from cobaya_hybrid.mocks.output import mock_table, write_table
+from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table, write_table
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.store import load
@@ -28,11 +28,9 @@ def _write_catalogues(values: dict[str, Any]) -> None:
     """Unclustered, as the costs do not depend on where the objects are."""
     survey = read_survey(values)
     setup = build_setup(survey, survey_volume(survey), Team(), with_galaxies=False)
-    s, volume = setup.selection.radial.shells()
-    expected = setup.selection.footprint.mask.integral * volume @ setup.selection.radial.density(s)
     for index in range(1 + _RANDOM_FILES):
         objects = unclustered(
-            setup.selection, np.random.default_rng(index), _OBJECTS / expected.item()
+            setup.selection, np.random.default_rng(index), _OBJECTS / setup.selection.count
         )
         write_table(mock_table(objects, setup.volume, None), _FOLDER / f"{index}.fits")
 
@@ -44,9 +42,10 @@ def _prepare(values: dict[str, Any], repeats: int = 1) -> list[str]:
         links.append(_FOLDER / f"randoms_{index}.fits")
         links[-1].unlink(missing_ok=True)
         links[-1].hardlink_to(_FOLDER / f"{1 + index % _RANDOM_FILES}.fits")
-    columns = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
     files = {"galaxies": [_FOLDER / "0.fits"], "randoms": links}
-    sections = {key: {"file": list(map(str, f)), "columns": columns} for key, f in files.items()}
+    sections = {
+        key: {"file": list(map(str, f)), "columns": DEFAULT_COLUMNS} for key, f in files.items()
+    }
     (_FOLDER / "survey.yaml").write_text(yaml.safe_dump(values | sections), encoding="utf-8")
     time, memory = command_cost("prepare", _FOLDER / "survey.yaml", "-fqo", _FOLDER / "data")
     return [f"{repeats * _RANDOM_FILES * _OBJECTS / 1e6:g}", f"{time:.0f}", f"{memory:.1f}"]

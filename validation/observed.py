@@ -16,7 +16,7 @@ from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, fit_mocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
-from cobaya_hybrid.mocks.output import mock_table
+from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.measure import Measurer
@@ -30,7 +30,6 @@ from cobaya_hybrid.tracer import Tracer
 from validation.suites import TEAM, geometry, survey, truth_of, write_table
 
 _FNL, _RANDOM_DENSITY, _EXTINCTION = 50.0, 20, 0.4
-_COLUMNS = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
 _BOSS_WEIGHT = "WEIGHT_SYSTOT * (WEIGHT_CP + WEIGHT_NOZ - 1)"
 
 
@@ -75,10 +74,10 @@ def selection_from_randoms(folder: Path, changes: dict[str, Any]) -> Iterator[li
     randoms = unclustered(setup.selection, np.random.default_rng(0), _RANDOM_DENSITY)
     mock_table(randoms, setup.volume, None).write(folder / "randoms.fits")
     given = changes | {
-        "galaxies": {"file": files[0], "columns": _COLUMNS | {"weight": _BOSS_WEIGHT}}
+        "galaxies": {"file": files[0], "columns": DEFAULT_COLUMNS | {"weight": _BOSS_WEIGHT}}
     }
     counted = given | {"mask": "randoms", "nbar": "randoms"}
-    counted |= {"randoms": {"file": folder / "randoms.fits", "columns": _COLUMNS}}
+    counted |= {"randoms": {"file": folder / "randoms.fits", "columns": DEFAULT_COLUMNS}}
     results = []
     for run in (survey("light_cone", **given), survey("light_cone", **counted)):
         prepared = prepare_survey(run, TEAM)

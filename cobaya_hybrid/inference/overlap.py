@@ -7,6 +7,7 @@ tr(B C), follows from the modes' own covariance C, so the result is unbiased at 
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -73,7 +74,10 @@ class Overlap:
         # Fingers of God scale the subtracted signal by their value at its mean radial wavenumber.
         shares = np.abs(diagonals) + 1e-300
         self._k_parallel_squared = shares @ modes.projection.k_parallel_squared / shares.sum(axis=1)
-        self._white: FloatArray | None = None
+
+    @cached_property
+    def _white(self) -> FloatArray:
+        return self.traces(self.modes.white)
 
     def _forms(self) -> Iterator[FloatArray]:
         return (self.modes.packing.unpack(row / self._trace_weights) for row in self._weighted)
@@ -87,8 +91,6 @@ class Overlap:
         if tracer.sigma_v:
             signal = signal * tracer.damping(self._k_parallel_squared) ** 2
         if tracer.shot_offset:
-            if self._white is None:
-                self._white = self.traces(self.modes.white)
             signal = signal + tracer.shot_offset * self._white
         return signal + noise * self._noise
 

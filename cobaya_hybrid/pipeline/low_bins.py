@@ -53,7 +53,9 @@ def _measure(s: FloatArray) -> FloatArray:
     return weight / weight.sum()
 
 
-def _spanning_basis(s: FloatArray, waves: FloatArray, selection: Selection, k: float) -> Basis:
+def _spanning_basis(
+    s: FloatArray, waves: FloatArray, selection: Selection, k: float
+) -> _TabulatedBasis:
     """For `waves` with axes (L, any, s), and for what the constraints measure."""
     root, blocks = np.sqrt(_measure(s)), []
     for L, tables in enumerate(waves):
@@ -120,7 +122,6 @@ def exact_covariance(
     )
     tables = waves.swapaxes(0, 1).reshape(degrees.size, -1, s.size)
     basis = _spanning_basis(s, tables, selection, k.max())
-    assert isinstance(basis, _TabulatedBasis)
     couplings = angular_couplings(selection.footprint, basis.lmax, _FIELD_DEGREES, Team())
     space = ModeSpace(basis, couplings, radial)
     covariance = _field_covariance(space, setup, b1, noise)

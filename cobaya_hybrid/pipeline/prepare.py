@@ -90,9 +90,7 @@ def _published_alone(survey: Survey) -> Dataset:
 
 def _measure_galaxies(survey: Survey, setup: Setup, measurer: Measurer, team: Team) -> Measurement:
     assert survey.galaxies and setup.galaxies
-    s, volume = setup.selection.radial.shells()
-    expected = setup.selection.footprint.mask.integral * volume @ setup.selection.radial.density(s)
-    ratio = setup.galaxies.totals[1] / expected
+    ratio = setup.galaxies.totals[1] / setup.selection.count
     if abs(np.log(ratio)) > _DENSITY_TOLERANCE:
         outcome = "nbar is rescaled to match"
         if survey.integral_constraint == "none":

@@ -21,7 +21,7 @@ from cobaya_hybrid.survey.catalogue import Volume
 from cobaya_hybrid.survey.census import Census, take_census
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.footprint import orthonormal_templates, stated_mask
-from cobaya_hybrid.survey.mask import FINE_NSIDE, Mask, PixelMask, product, resample
+from cobaya_hybrid.survey.mask import FINE_NSIDE, Mask, PixelMask, product
 from cobaya_hybrid.survey.profiles import read_population, read_profile
 from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.sections import DensityTable, WeightTable
@@ -156,10 +156,9 @@ def _count_randoms(survey: Survey, volume: Volume, team: Team) -> Census | None:
 
 def _check_randoms(randoms: Census, selection: Selection) -> None:
     """Randoms give the mean but not the normalisation, so a mismatch would not show in the data."""
-    sky = np.array([resample(row, 16) for row in randoms.sky]) * randoms.sky.shape[1] / (12 * 16**2)
     s = (randoms.edges[1:] + randoms.edges[:-1]) / 2
     shapes = {
-        "mask": (sky, selection.footprint.mask.on_pixels(16)),
+        "mask": (randoms.sky_at(16), selection.footprint.mask.on_pixels(16)),
         "nbar": (randoms.radial, s**2 * selection.radial.density(s)),
     }
     for key, (sums, expected) in shapes.items():

@@ -38,6 +38,11 @@ class Census:
     def totals(self) -> FloatArray:
         return self.radial.sum(axis=1)
 
+    def sky_at(self, nside: int) -> FloatArray:
+        """`sky` summed over the pixels of a coarser map."""
+        area = self.sky.shape[1] / (12 * nside**2)
+        return np.array([resample(row, nside) * area for row in self.sky])
+
 
 def take_census(
     catalogue: Catalogue, volume: Volume, team: Team, label: str, nside: int = MAP_NSIDE
@@ -92,9 +97,7 @@ def counted_mask(census: Census) -> tuple[PixelMask, PixelMask]:
         raise InputError(f"mask: {census.totals[0]:.0f} randoms are too few to count a mask from")
     nside = FINE_NSIDE
     while True:
-        count, weight, square = (
-            resample(row, nside) * (FINE_NSIDE / nside) ** 2 for row in census.sky
-        )
+        count, weight, square = census.sky_at(nside)
         if count @ count / count.sum() - 1 >= _RANDOMS_PER_PIXEL or nside <= 8:
             break
         nside //= 2
@@ -136,9 +139,7 @@ def weight_noise(census: Census, s: FloatArray) -> tuple[FloatArray, FloatArray]
     sky = np.full(12, typical)
     for nside in (1, 2, 4, 8, 16):
         # Each resolution is drawn to the one before it, so large patterns keep their full size.
-        area = census.sky.shape[1] / (12 * nside**2)
-        sums = np.array([resample(row, nside) * area for row in census.sky])
-        sky = _noise_ratio(sums, resample(sky, nside))
+        sky = _noise_ratio(census.sky_at(nside), resample(sky, nside))
     slices = census.radial.reshape(3, 16, -1).sum(axis=2)
     middles = census.edges[:-1].reshape(16, -1).mean(axis=1)
     return sky, np.interp(s, middles, _noise_ratio(slices, typical))

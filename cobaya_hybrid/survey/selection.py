@@ -62,6 +62,12 @@ class Selection:
     integral_constraint: str  # "global", "radial" or "none"
 
     @cached_property
+    def count(self) -> float:
+        """The expected number of galaxies, before the radial weight."""
+        s, volume = self.radial.shells()
+        return float(self.footprint.mask.integral * volume @ self.radial.density(s))
+
+    @cached_property
     def weighted_count(self) -> float:
         s, volume = self.radial.shells()
         return float(self.footprint.mask.integral * volume @ self.radial.window(s))
