@@ -1,8 +1,4 @@
-"""What a data directory holds.
-
-These classes, and those of their fields, are the stored format: `store` writes each field under its
-name. A change to them needs a new format version and a migration there.
-"""
+"""What a data directory holds. A reader for each format version builds these classes."""
 
 from dataclasses import dataclass
 from functools import cached_property

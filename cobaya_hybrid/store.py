@@ -4,8 +4,8 @@ import dataclasses
 import hashlib
 import os
 from pathlib import Path
-from types import NoneType, SimpleNamespace, UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import yaml
@@ -15,8 +15,10 @@ from cobaya_hybrid.atomic import displaced, refuse_existing, whole
 from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.decoding import reading
+from cobaya_hybrid.storage import format1
 
 FORMAT_VERSION = 1
+_READERS = {1: format1.read}
 MANIFEST = "manifest.yaml"
 _UNITS = {"length": "Mpc/h", "wavenumber": "h/Mpc", "power": "(Mpc/h)^3", "angle": "degree"}
 # Larger arrays are memory-mapped, so that the chains on one node share them.
@@ -72,16 +74,10 @@ def _encode(value: Any, keys: tuple[str, ...], folder: Path) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(entry: Any, kind: Any, arrays: dict[str, Any]) -> Any:
-    if entry is None:
-        return None
-    if isinstance(kind, UnionType) or NoneType in get_args(kind):
-        (kind,) = (option for option in get_args(kind) if option is not NoneType)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(**{name: _decode(entry[name], hint, arrays) for name, hint in hints.items()})
-    if get_origin(kind) is tuple:
-        return tuple(entry)
+def _with_arrays(entry: Any, arrays: dict[str, Any]) -> Any:
+    """A part of the manifest, with each array in place of its file's name."""
+    if isinstance(entry, dict):
+        return {key: _with_arrays(value, arrays) for key, value in entry.items()}
     return arrays.get(entry, entry) if isinstance(entry, str) else entry
 
 
@@ -165,7 +161,6 @@ def load(directory: str | os.PathLike[str]) -> Dataset:
     manifest = read_manifest(folder)
     arrays = {name: _read_array(folder, name, sha) for name, sha in manifest["checksums"].items()}
     try:
-        data: Dataset = _decode(manifest, Dataset, arrays)
+        return _READERS[manifest["format_version"]](_with_arrays(manifest, arrays))
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / MANIFEST} is altered: {error}") from None
-    return data

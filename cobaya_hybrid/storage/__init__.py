@@ -1,0 +1,1 @@
+"""The data directory: what it holds, a reader for each format version, and atomic writing."""
