@@ -26,6 +26,10 @@ _CAMB_K_MAX = 2.0  # 1/Mpc
 _GROWTH_PIVOT = 0.02  # h/Mpc
 
 
+class UnphysicalError(InputError):
+    """A cosmology with no linear theory. A sampler rejects such a point."""
+
+
 @dataclass(frozen=True)
 class Distances:
     """The fiducial distance-redshift relation."""
@@ -136,11 +140,19 @@ def _linear_theory(
     spectra = np.array([grid[2][rows] for grid in grids])
     effective = np.abs(epochs.growth_z - epochs.effective_z).argmin()
     potential = 9 / 25 * 2 * np.pi**2 * params.scalar_power(k) / k**3
+    _require_positive("the primordial spectrum", potential)
+    _require_positive("the matter power spectrum", spectra)
+    _require_positive("the expansion rate", hubble)
     ratios = np.sqrt(spectra / spectra[:, effective, None])
     growth = CubicSpline(np.log(k / h), ratios, axis=2)(np.log(_GROWTH_PIVOT))
     power = np.vstack([spectra[:, effective], potential]) * h**3
     background = h * np.array([distance, SPEED_OF_LIGHT / hubble])
     return LinearTheory(epochs, k / h, power, growth, background)
+
+
+def _require_positive(name: str, values: FloatArray) -> None:
+    if not np.all(np.isfinite(values) & (values > 0)):
+        raise UnphysicalError(f"{name} is not positive and finite throughout")
 
 
 def _require_flat(params: Any) -> None:

@@ -15,7 +15,7 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.likelihoods import parameters
+from cobaya_hybrid.likelihoods import additions, parameters, run_checks
 from cobaya_hybrid.likelihoods.helper import TemplateTheory
 
 
@@ -27,6 +27,7 @@ class SurveyLikelihood(Likelihood):
     prefix: str | None
     png: str
     asimov: Any
+    params: Any
 
     _kind: ClassVar[str]
     # The checksum tells whether the data are the same, so the directory may move.
@@ -37,16 +38,23 @@ class SurveyLikelihood(Likelihood):
         cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
         options = {**defaults, **(input_options or {})}
+        defaults = additions.withheld(defaults, input_options or ())
         # Faults in these options are left for `initialize`, which reports them.
         with suppress(InputError, OSError):
             prefix = str(options["prefix"] or "")
-            defaults["params"] = parameters.default_params(
-                defaults["params"], options["png"], prefix
-            )
+            params = parameters.default_params(defaults["params"], options["png"], prefix)
+            # An `updated.yaml` lists and defines all that its run had. Defaults could only differ.
+            defaults["params"] = {} if options.get("input_params") else params
             # As an option it is saved with the chain, and Cobaya will not resume if it changes.
             manifest = store.read_manifest(Path(str(options["data_dir"])).expanduser())
             defaults["data_checksum"] = manifest["checksum"]
         return defaults
+
+    def set_instance_defaults(self) -> None:
+        super().set_instance_defaults()
+        self._defaults = self.get_defaults()
+        for name, value in additions.added_options(self._defaults).items():
+            setattr(self, name, value)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -56,11 +64,18 @@ class SurveyLikelihood(Likelihood):
             raise LoggedError(self.log, "%s", error) from None
 
     def initialize(self) -> None:
+        if self.input_params and not self.params:
+            outputs = {name: {"derived": True} for name in self.output_params or ()}
+            self.params = dict.fromkeys(self.input_params) | outputs
         with self._reporting():
             self._prefix = str(self.prefix or "")
             self._names = {
-                name if name in parameters.SHARED else self._prefix + name: name
+                parameters.prefixed(name, self._prefix): name
                 for name in parameters.input_names(self.png)
+            }
+            self._added = {
+                parameters.prefixed(name, self._prefix): info
+                for name, info in additions.added_params(self._defaults["params"]).items()
             }
             self._data = store.load(self._checked_directory())
             given = {name: getattr(self, name, None) for name in FitOptions.model_fields}
@@ -78,6 +93,52 @@ class SurveyLikelihood(Likelihood):
         modes = fit.modes.projection.count if fit.modes else 0
         bins = fit.multipoles.size if fit.multipoles else 0
         self.mpi_info(f"Fitting {modes} SFB modes and {bins} bins from {self.data_dir}")
+        for warning in self._data.warnings:
+            self.mpi_warning(f"`prepare` warned of {self.data_dir}: {warning}")
+        self._warn_of_lost_params()
+        if len(self.get_name().split()) > 1:
+            self.mpi_warning(
+                "Cobaya cannot read back a chain whose likelihood has a space in its name, so it "
+                f"cannot be resumed; call it {'_'.join(self.get_name().split())}"
+            )
+
+    def _warn_of_lost_params(self) -> None:
+        usual = additions.withheld(self._defaults, ())["params"]
+        expected = parameters.default_params(usual, self.png, self._prefix)
+        if lost := [name for name in expected if name not in (self.params or ())]:
+            self.mpi_warning(
+                "`params` inside the likelihood's block replaces all of its defaults, so this "
+                f"likelihood has lost {', '.join(lost)}; move them to the top-level `params`"
+            )
+
+    def _parameter_names(self, derived: bool) -> list[str]:
+        """Those in `params`, and the newer ones, which are there only if the run sets them."""
+        infos = {**self._added, **(self.params or {})}
+        if not derived:
+            return [name for name in self._names if name in infos]
+        return [
+            name
+            for name, info in infos.items()
+            if isinstance(info, Mapping) and info.get("derived") is True
+        ]
+
+    # As the likelihood has a helper, Cobaya filters a saved run's parameters through these two.
+    def get_can_support_params(self) -> list[str]:
+        return self._parameter_names(derived=False)
+
+    def get_can_provide_params(self) -> list[str]:
+        return self._parameter_names(derived=True)
+
+    def initialize_with_params(self) -> None:
+        super().initialize_with_params()
+        with self._reporting():
+            if unknown := [name for name in self.input_params if name not in self._names]:
+                raise InputError(
+                    f"params: this likelihood takes {', '.join(self._names)}, and not "
+                    f"{', '.join(unknown)}; move that to the top-level `params`, or rename it"
+                )
+            if (bias := self._prefix + "b1") not in self.input_params:
+                raise InputError(f"params: {bias} is missing; use the top-level `params` block")
 
     def _checked_directory(self) -> Path:
         if not self.data_dir:
@@ -89,19 +150,26 @@ class SurveyLikelihood(Likelihood):
 
     def initialize_with_provider(self, provider: Any) -> None:
         super().initialize_with_provider(provider)
-        theories = provider.model.theory.values()
-        given = {*provider.model.parameterization.input_params()}
-        given.update(*(getattr(theory, "extra_args", None) or () for theory in theories))
-        if unset := parameters.unset_cosmology(self._data.survey["fiducial"], given):
+        constants = provider.model.parameterization.constant_params()
+        # This is how `post` marks a derived parameter that it copies from the old chain.
+        if stale := [n for n in self.get_can_provide_params() if np.isnan(constants.get(n, 0))]:
+            self.mpi_warning(
+                f"`post` keeps the old values of {', '.join(stale)}; to recompute them, list them "
+                "in `params` under both `remove` and `add`"
+            )
+        if unset := run_checks.unset_cosmology(provider.model, self._data.survey["fiducial"]):
             self.mpi_warning(
                 f"The survey's fiducial cosmology has {', '.join(unset)}, which this run does not "
                 "set, so CAMB takes its own default"
             )
         if self._fit.multipoles and self._options.mock_correction == "percival":
-            count = len(set(self._names) - set(provider.model.parameterization.constant_params()))
+            fixed = {*constants, *(self._added.keys() - self.input_params)}
+            count = len(self._names.keys() - fixed)
             self._fit.multipoles.factorise(self._fit.explained, count)
 
     def get_helper_theories(self) -> dict[str, Any]:
+        with self._reporting():
+            run_checks.check_run(self, self._data.survey["fiducial"])
         name = f"{self.get_name()}.templates"
         self._helper = TemplateTheory(self._fit, name, timing=self.timer is not None)
         return {name: self._helper}

@@ -5,7 +5,7 @@ from typing import Any
 from cobaya.log import LoggedError
 from cobaya.theory import HelperTheory
 
-from cobaya_hybrid.cosmology import cobaya_requirements, from_provider
+from cobaya_hybrid.cosmology import UnphysicalError, cobaya_requirements, from_provider
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit, Templates
 
@@ -14,7 +14,7 @@ class TemplateTheory(HelperTheory):
     """Rebuilds the templates when CAMB's results change. Nuisance steps never reach it."""
 
     def __init__(self, fit: Fit, name: str, timing: bool) -> None:
-        self._fit = fit
+        self._fit, self._has_rejected = fit, False
         # A rough number of calls per second, until the sampler measures it.
         super().__init__({"speed": 15, "stop_at_error": True}, name=name, timing=timing)
 
@@ -24,12 +24,18 @@ class TemplateTheory(HelperTheory):
     def get_can_provide(self) -> list[str]:
         return [self.get_name()]
 
-    def calculate(self, state: dict[str, Any], want_derived: bool = True, **_: float) -> None:
+    def calculate(self, state: dict[str, Any], want_derived: bool = True, **_: float) -> bool:
         try:
             theory = from_provider(self.provider, self._fit.geometry.theory.epochs)
+        except UnphysicalError as error:
+            if not self._has_rejected:
+                self.log.warning("Rejecting this point, and any other where %s", error)
+            self._has_rejected = True
+            return False
         except InputError as error:
             raise LoggedError(self.log, "%s", error) from None
         state["templates"] = self._fit.templates(theory)
+        return True
 
     @property
     def templates(self) -> Templates:

@@ -1,6 +1,6 @@
 """From a likelihood's named parameters to a tracer, for each way of sampling f_NL."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -26,14 +26,9 @@ _ALTERNATIVES: dict[str, dict[str, Any]] = {
     },
 }
 
-# CAMB takes any one of each group.
-_EQUIVALENT = ({"As", "logA", "sigma8"}, {"H0", "cosmomc_theta", "thetastar"})
 
-
-def unset_cosmology(fiducial: Iterable[str], given: set[str]) -> list[str]:
-    """The fiducial cosmology's parameters that are not `given` in any form."""
-    covered = given.union(*(group for group in _EQUIVALENT if group & given))
-    return [name for name in fiducial if name not in covered]
+def prefixed(name: str, prefix: str) -> str:
+    return name if name in SHARED else prefix + name
 
 
 def response_names(png: object) -> tuple[str, ...]:

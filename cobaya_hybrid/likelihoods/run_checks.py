@@ -1,0 +1,91 @@
+"""Faults in the run around a likelihood, named with their mend before Cobaya stumbles on them."""
+
+from collections.abc import Mapping
+from inspect import currentframe
+from typing import Any, TypeVar
+
+from cobaya.likelihood import Likelihood, LikelihoodCollection
+from cobaya.model import Model
+from cobaya.tools import str_to_list
+
+from cobaya_hybrid.errors import InputError
+
+T = TypeVar("T")
+
+_EXPANSION = {"H0", "cosmomc_theta", "thetastar"}
+_PRIMORDIAL = {"As", "ns", "nrun", "nrunrun", "pivot_scalar"}
+# CAMB takes any one of each group.
+_EQUIVALENT = ({"As", "logA", "sigma8"}, _EXPANSION, {"mnu", "omnuh2_active"})
+
+
+def _under_construction(kind: type[T]) -> T | None:
+    """The object of this `kind` among our callers.
+
+    Cobaya shows a likelihood its model only after the checks that these faults fail.
+    """
+    frame = currentframe()
+    while frame := frame and frame.f_back:
+        if frame.f_code.co_name == "__init__" and isinstance(frame.f_locals.get("self"), kind):
+            found: T = frame.f_locals["self"]
+            return found
+    return None
+
+
+def _cosmology_given(model: Model) -> set[str]:
+    """What the run sets, by CAMB's own names as well as by Cobaya's aliases for them."""
+    given = set(model.parameterization.input_params())
+    for theory in model.theory.values():
+        given.update(getattr(theory, "extra_args", None) or ())
+        given.update(getattr(theory, "initial_power_args", None) or ())
+        given.update(str_to_list(getattr(theory, "requires", None) or []))
+        if getattr(theory, "external_primordial_pk", False):
+            given |= _PRIMORDIAL
+    for theory in model.theory.values():
+        renames = getattr(theory, "renames", None) or {}
+        given.update(*(str_to_list(renames[name]) for name in given if name in renames))
+    return given
+
+
+def unset_cosmology(model: Model, fiducial: Mapping[str, Any]) -> list[str]:
+    """The `fiducial` cosmology's parameters that the run does not set in any form."""
+    given = _cosmology_given(model)
+    covered = given.union(*(group for group in _EQUIVALENT if group & given))
+    return [name for name in fiducial if name not in covered]
+
+
+def _check_theory(model: Model, fiducial: Mapping[str, Any]) -> None:
+    theories = model.theory.values()
+    if not any(
+        "CAMBdata" in (*each.get_can_provide_methods(), *each.get_can_provide())
+        for each in theories
+    ):
+        raise InputError("this likelihood needs CAMB; add the block `theory: {camb: }`")
+    if (transfers := model.theory.get("camb.transfers")) is None:
+        return
+    taken = set(transfers.get_can_support_params()) & set(model.parameterization.input_params())
+    if (taken or transfers.requires) and _EXPANSION & _cosmology_given(model):
+        return
+    values = ", ".join(f"{name}: {value}" for name, value in fiducial.items())
+    raise InputError(
+        "the run needs a cosmology with H0 or theta in its top-level `params`, as it inherits none "
+        f"from the survey, whose fiducial one is {{{values}}}"
+    )
+
+
+def _check_names(model: Model, like: Likelihood, others: Mapping[str, Any]) -> None:
+    derived = set(like.get_can_provide_params()) & set(model.parameterization.output_params())
+    for name, other in others.items():
+        is_ours = hasattr(other, "data_checksum")
+        if is_ours and (both := derived.intersection(other.get_can_provide_params())):
+            raise InputError(
+                f"'{name}' and '{like.get_name()}' both give {', '.join(sorted(both))}; "
+                "give each its own `prefix`, as in `prefix: ngc_`"
+            )
+
+
+def check_run(like: Likelihood, fiducial: Mapping[str, Any]) -> None:
+    """Refuse a run with no CAMB, no cosmology, or two instances with the same parameter names."""
+    model, others = _under_construction(Model), _under_construction(LikelihoodCollection)
+    if model is not None and others is not None:
+        _check_theory(model, fiducial)
+        _check_names(model, like, others)
