@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from cobaya_hybrid.atomic import whole
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.report.best_fit import best_fit_spectra, our_likelihoods
-from cobaya_hybrid.report.constraints import latex_table, text_table
+from cobaya_hybrid.report.assessment import assess
+from cobaya_hybrid.report.best_fit import best_fit_spectra
 from cobaya_hybrid.report.power_figures import fit_figure
 from cobaya_hybrid.report.samples import Chain
+from cobaya_hybrid.report.saved_fit import SavedFit, saved_fits
 from cobaya_hybrid.report.selection import (
     DEFAULT_BURN_IN,
     Location,
@@ -22,24 +23,23 @@ from cobaya_hybrid.report.selection import (
     read_chains,
 )
 from cobaya_hybrid.report.style import png
+from cobaya_hybrid.report.tables import latex_tables, text_tables
 from cobaya_hybrid.report.triangle import triangle_figure
 
 
-def _fits(chains: Sequence[Chain]) -> tuple[Figure | None, list[str]]:
+def _fits(
+    chains: Sequence[Chain], likelihoods: Sequence[Sequence[SavedFit]]
+) -> tuple[Figure | None, list[str]]:
     """The figure of every fit that can be rebuilt, and the reason for each that cannot."""
     panels, faults = [], []
-    for chain in chains:
-        likelihoods = our_likelihoods(chain)
-        if not likelihoods:
+    for chain, own in zip(chains, likelihoods, strict=True):
+        if not own:
             faults.append(f"{chain.prefix}: the run has no likelihood of cobaya_hybrid")
-        for name, options in likelihoods.items():
-            title = f"{chain.name}: {name.removeprefix('cobaya_hybrid.')}"
+        for saved in own:
             try:
-                spectra = best_fit_spectra(chain, options)
+                panels.append((saved.title, best_fit_spectra(saved)))
             except InputError as error:
-                faults.append(f"{chain.prefix}: {name}: {error}")
-            else:
-                panels.append((title if len(likelihoods) > 1 else chain.name, spectra))
+                faults.append(f"{chain.prefix}: {saved.name}: {error}")
     caption = f"Lines: best fit. Bands: central 68%. {burn_in_statement(chains)}."
     return fit_figure(panels, caption) if panels else None, faults
 
@@ -63,7 +63,8 @@ def plot_triangle(
 
 def plot_fit(chains: Location | Sequence[Location], *, burn_in: float = DEFAULT_BURN_IN) -> Figure:
     """The best-fit model and its 68% band over the data, for each likelihood of each chain."""
-    figure, faults = _fits(read_chains(chains, burn_in))
+    loaded = read_chains(chains, burn_in)
+    figure, faults = _fits(loaded, [saved_fits(chain) for chain in loaded])
     if faults or figure is None:
         raise InputError(faults[0])
     return figure
@@ -80,13 +81,15 @@ def plot_chains(
     marks, loaded = parse_truth(truth), read_chains(chains, burn_in)
     check_names(loaded, marks, "truth")
     names = chosen_params(loaded, params)
-    table = text_table(loaded, names)
-    texts = {"constraints.txt": table, "constraints.tex": latex_table(loaded, names)}
+    likelihoods = [saved_fits(chain) for chain in loaded]
+    assessments = list(map(assess, loaded, likelihoods))
+    table = text_tables(assessments, names)
+    texts = {"constraints.txt": table, "constraints.tex": latex_tables(assessments, names)}
     contents = {name: f"{text}\n".encode(errors="replace") for name, text in texts.items()}
     # A user's matplotlibrc may ask for LaTeX, or for sizes at which the labels collide.
     with style.context("default"):
         contents["triangle.png"] = png(triangle_figure(loaded, names, marks))
-        figure, faults = _fits(loaded)
+        figure, faults = _fits(loaded, likelihoods)
         if figure is not None:
             contents["fit.png"] = png(figure)
     files = {Path(f"{output or loaded[0].prefix}_{name}"): each for name, each in contents.items()}

@@ -5,7 +5,7 @@ beside it. This one executes nothing, so that another person's chain is safe to 
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -31,6 +31,8 @@ class Chain:
     weights: FloatArray
     burn_in: float  # the fraction of each file that was dropped
     name: str
+    lengths: tuple[int, ...]  # the rows that each file gives
+    is_nested: bool
 
     def entry(self, name: str) -> Mapping[str, Any]:
         """A parameter's block in `info`."""
@@ -45,6 +47,16 @@ class Chain:
     def best(self) -> int:
         """The row of highest posterior."""
         return int(self.columns["minuslogpost"].argmin())
+
+    def sampled_behind(self, names: Iterable[str]) -> set[str]:
+        """The sampled parameters that these are, or are functions of."""
+        reached, waiting = set(), list(names)
+        while waiting:
+            if (name := waiting.pop()) not in reached:
+                reached.add(name)
+                function = re.match(r"\s*lambda([^:]*):", str(self.entry(name).get("value")))
+                waiting += re.findall(r"\w+", function[1]) if function else []
+        return reached & set(self.sampled)
 
     def varies(self, name: str) -> bool:
         return name in self.columns and bool(np.ptp(self.columns[name]) > 0)
@@ -75,11 +87,24 @@ class Chain:
         return float(formula(inputs))
 
 
-def _read_file(path: Path) -> tuple[list[str], FloatArray]:
+def as_mapping(value: Any) -> Mapping[str, Any]:
+    return value if isinstance(value, Mapping) else {}
+
+
+def _spaced_columns(info: Mapping[str, Any]) -> list[str]:
+    """The columns that are named after a likelihood, a type or a prior with a space in its name."""
+    names = [f"chi2__{name}" for name in as_mapping(info.get("likelihood"))]
+    names += [f"minuslogprior__{name}" for name in as_mapping(info.get("prior"))]
+    names += map(str, info["params"])
+    return sorted((name for name in names if len(name.split()) > 1), key=len, reverse=True)
+
+
+def _read_file(path: Path, spaced: list[str]) -> tuple[list[str], FloatArray]:
+    column = "|".join([*(re.escape(name) + r"(?!\S)" for name in spaced), r"\S+"])
     try:
         # A running or killed chain may end in half a line.
         header, *lines = path.read_text(encoding="utf-8").split("\n")[:-1] or [""]
-        names = header.removeprefix("#").split()
+        names = re.findall(column, header.removeprefix("#"))
         rows = np.loadtxt(lines, ndmin=2) if lines else np.zeros((0, len(names)))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read this chain: {error}") from None
@@ -88,20 +113,20 @@ def _read_file(path: Path) -> tuple[list[str], FloatArray]:
     return names, rows
 
 
-def _read_files(prefix: Path, stem: str, burn_in: float) -> dict[str, FloatArray]:
+def _read_files(
+    prefix: Path, stem: str, burn_in: float, spaced: list[str]
+) -> tuple[dict[str, FloatArray], tuple[int, ...]]:
+    """The columns of all files, and the number of rows from each."""
     pattern = re.compile(re.escape(stem) + r"\d+\.txt")
     folder = prefix.parent if stem else prefix
-    files = [_read_file(p) for p in sorted(folder.iterdir()) if pattern.fullmatch(p.name)]
+    files = [_read_file(p, spaced) for p in sorted(folder.iterdir()) if pattern.fullmatch(p.name)]
     files = [(names, rows[round(burn_in * len(rows)) :]) for names, rows in files if len(rows)]
     if sum(len(rows) for _, rows in files) < _MIN_ROWS:
         raise InputError(f"{prefix}: the chain has under {_MIN_ROWS} samples after the burn-in")
     if any(names != files[0][0] for names, _ in files):
         raise InputError(f"{prefix}: the chain's files have different columns")
-    return dict(zip(files[0][0], np.vstack([rows for _, rows in files]).T, strict=True))
-
-
-def _mapping(value: Any) -> Mapping[str, Any]:
-    return value if isinstance(value, Mapping) else {}
+    columns = dict(zip(files[0][0], np.vstack([rows for _, rows in files]).T, strict=True))
+    return columns, tuple(len(rows) for _, rows in files if len(rows))
 
 
 def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
@@ -117,11 +142,11 @@ def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
     info = read_yaml(path)
     if not isinstance(info.get("params"), Mapping):
         raise InputError(f"{path}: has no `params` block")
-    samplers = _mapping(info.get("sampler"))
-    sampler = _mapping(next(iter(samplers.values()), None))
-    if "polychord" in samplers or sampler.get("sampler_type") == "nested":
+    samplers = as_mapping(info.get("sampler"))
+    sampler = as_mapping(next(iter(samplers.values()), None))
+    if is_nested := "polychord" in samplers or sampler.get("sampler_type") == "nested":
         burn_in = 0.0
-    columns = _read_files(prefix, stem, burn_in)
+    columns, lengths = _read_files(prefix, stem, burn_in, _spaced_columns(info))
     weights, cost = columns.pop("weight"), columns["minuslogpost"]
     # A heated chain stores its own, flatter posterior. Post-processing has already cooled it.
     temperature = 1 if "post" in info else sampler.get("temperature") or 1
@@ -129,4 +154,5 @@ def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
         weights = weights * np.exp((1 - temperature) * (cost - cost.min()))
     if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
         raise InputError(f"{prefix}: the chain's weights are not all finite and positive")
-    return Chain(prefix, info, columns, weights, burn_in, str(info.get("label") or prefix.name))
+    name = str(info.get("label") or prefix.name)
+    return Chain(prefix, info, columns, weights, burn_in, name, lengths, is_nested)

@@ -1,18 +1,17 @@
 """The triangle plot of one or several chains, drawn by getdist."""
 
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stdout
-from io import StringIO
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
-from getdist import MCSamples, cobaya_interface
+from getdist import MCSamples
 from matplotlib import get_backend, pyplot, rc_context, use
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cobaya_hybrid.report.convergence import convergence, quiet_getdist
+from cobaya_hybrid.report.priors import is_periodic, limits
 from cobaya_hybrid.report.samples import Chain
 from cobaya_hybrid.report.selection import burn_in_statement
 from cobaya_hybrid.report.style import COLOURS, GREY, literal
@@ -29,21 +28,6 @@ _UNITS = {
 }
 
 
-@contextmanager
-def _quiet_getdist() -> Iterator[None]:
-    """It prints that it removed no burn-in, and takes a Markov chain's long stays for outliers."""
-
-    def is_useful(record: logging.LogRecord) -> bool:
-        return not str(record.msg).startswith("outlier fraction")
-
-    logging.root.addFilter(is_useful)
-    try:
-        with redirect_stdout(StringIO()):
-            yield
-    finally:
-        logging.root.removeFilter(is_useful)
-
-
 def _label(chains: Sequence[Chain], name: str) -> str:
     latex = next(filter(None, (chain.latex(name) for chain in chains)), None)
     unit = next((f" [{unit}]" for key, unit in _UNITS.items() if name.endswith(key)), "")
@@ -57,7 +41,7 @@ def _samples(chain: Chain, aliases: Mapping[str, str]) -> MCSamples:
         weights=chain.weights,
         names=[aliases[name] for name in names],
         # Smoothing must know where a prior cuts the posterior off.
-        ranges={aliases[name]: cobaya_interface.get_range(chain.entry(name)) for name in names},
+        ranges={aliases[name]: (*limits(chain, name), is_periodic(chain, name)) for name in names},
     )
 
 
@@ -101,15 +85,19 @@ def _mark(plotter: "GetDistPlotter", values: Sequence[float | None]) -> None:
         if axes is None:
             continue
         across, up = values[column], values[row] if row != column else None
-        for value, line, limits, set_limits in (
+        for value, line, ends, set_limits in (
             (across, axes.axvline, axes.get_xlim(), axes.set_xlim),
             (up, axes.axhline, axes.get_ylim(), axes.set_ylim),
         ):
             if value is not None:
                 line(value, color=GREY, ls="--", lw=0.9, zorder=10)
-                margin = 0.02 * (limits[1] - limits[0])
-                if not limits[0] <= value <= limits[1]:
-                    set_limits(min(limits[0], value - margin), max(limits[1], value + margin))
+                margin = 0.02 * (ends[1] - ends[0])
+                if not ends[0] <= value <= ends[1]:
+                    set_limits(min(ends[0], value - margin), max(ends[1], value + margin))
+
+
+def _legend_name(chain: Chain) -> str:
+    return literal(chain.name) + ("" if convergence(chain).is_reached else " (not converged)")
 
 
 def _add_legend(
@@ -119,7 +107,7 @@ def _add_legend(
     for legend in list(plotter.fig.legends):
         legend.remove()
     keys = [
-        (Line2D([], [], color=colour, lw=4), literal(chain.name))
+        (Line2D([], [], color=colour, lw=4), _legend_name(chain))
         for chain, colour in zip(chains, colours, strict=True)
     ]
     if has_truth:
@@ -150,7 +138,7 @@ def triangle_figure(
     colours = [colour for colour, _ in zip(cycle(COLOURS), chains)][::-1]
     if len(chains) > 2:
         colours[0] = _BACKDROP
-    with rc_context({"text.usetex": False}), _quiet_getdist():
+    with rc_context({"text.usetex": False}), quiet_getdist():
         plotter = _draw(chains, params, colours)
         figure: Figure = plotter.fig
         pyplot.close(figure)

@@ -19,7 +19,7 @@ from cobaya_hybrid.cli import main
 INPUTS = ROOT / "input_yamls"
 BIN = Path(sys.executable).parent
 # These have tests of their own.
-SPECIAL = {"hybrid_planck", "hybrid_post", "hybrid_minimize"}
+SPECIAL = {"hybrid_planck", "hybrid_post", "hybrid_post_cuts", "hybrid_minimize"}
 HALVES = ("chi2_spherical", "chi2_cartesian")
 PLANCK_POINT = {"ombh2": 0.022383, "omch2": 0.12011, "theta_MC_100": 1.040909, "ns": 0.96605}
 PLANCK_POINT |= {"logA": np.log(21.00583), "tau": 0.0543, "fnl": 30.0, "b1": 3.5}
@@ -78,6 +78,8 @@ def test_post_reweights_by_the_added_likelihood(read):
     change = np.log(after["weight"].to_numpy() / before["weight"].to_numpy()[rows])
     assert np.ptp(change) > 0.1
     assert np.ptp(change + after["chi2__second"].to_numpy() / 2) < 1e-3
+    cut = run(read("hybrid_post_cuts"), force=True)[1].samples(combined=True)
+    assert (cut["chi2_cartesian"].to_numpy() < before["chi2_cartesian"].to_numpy()[rows]).all()
 
 
 def test_a_chain_resumes_only_on_the_same_data(read, tmp_path):

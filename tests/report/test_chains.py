@@ -9,10 +9,13 @@ import yaml
 
 from cobaya_hybrid import InputError, plot_fit, plot_triangle
 from cobaya_hybrid.report import best_fit
-from cobaya_hybrid.report.best_fit import best_fit_spectra, our_likelihoods
+from cobaya_hybrid.report.assessment import assess
+from cobaya_hybrid.report.best_fit import best_fit_spectra
 from cobaya_hybrid.report.chains import plot_chains
-from cobaya_hybrid.report.constraints import constraint, latex_table, text_table
+from cobaya_hybrid.report.constraints import constraint
 from cobaya_hybrid.report.samples import read_chain
+from cobaya_hybrid.report.saved_fit import SavedFit, saved_fits
+from cobaya_hybrid.report.tables import latex_tables
 
 
 def write_chain(prefix, info, *files):
@@ -115,7 +118,7 @@ def test_a_heated_chain_is_cooled(tmp_path):
 def test_nested_samples_have_no_burn_in(tmp_path):
     chain = read_chain(gaussian_chain(tmp_path / "a", {"x": "x"}, sampler={"polychord": None}), 0.3)
     assert chain.weights.size == 1000
-    assert "No burn-in" in text_table([chain], ["x"])
+    assert "No burn-in" in plot_chains([str(chain.prefix)], None, None, 0.3, [])
 
 
 def test_awkward_names_are_drawn_and_escaped(tmp_path):
@@ -126,7 +129,7 @@ def test_awkward_names_are_drawn_and_escaped(tmp_path):
     assert len(figure.legends[0].get_texts()) == 3
     (marked,) = [axes for axes in figure.axes if axes.get_xlabel() == r"$\alpha$"]
     assert marked.get_xlim()[0] < -40
-    table = latex_table([read_chain(first, 0.3), read_chain(second, 0.3)], ["x_1", "y"])
+    table = latex_tables([assess(read_chain(c, 0.3), []) for c in (first, second)], ["x_1", "y"])
     assert r"\_a\$\textasciicircum{}\$\& & b" in table
     assert "\nx\\_1 & $" in table
     assert "\n$\\alpha$ & $" in table
@@ -169,7 +172,7 @@ def test_damaged_files(tmp_path, suffix, text, message):
 def test_the_best_fit_and_band_are_cobayas_model(run, demo):
     prefix, model = run
     chain = read_chain(prefix, 0)
-    north, south = (best_fit_spectra(chain, each) for each in our_likelihoods(chain).values())
+    north, south = map(best_fit_spectra, saved_fits(chain))
     like, columns = model.likelihood["south"], chain.columns
     models = np.array(
         [
@@ -199,7 +202,7 @@ def test_a_sampled_cosmology_widens_the_band(run, tmp_path, monkeypatch):
 
     monkeypatch.setattr(best_fit, "_CAMB_CALLS", 1)
     chain = read_chain(edited(run, tmp_path / "a", edit), 0)
-    (spectrum,) = best_fit_spectra(chain, chain.info["likelihood"]["south"])
+    (spectrum,) = best_fit_spectra(SavedFit(chain, "south"))
     np.testing.assert_allclose(
         spectrum.band / spectrum.model, np.outer([1, 2], np.ones(8)), rtol=1e-3
     )

@@ -1,0 +1,114 @@
+"""A likelihood of this package, rebuilt from a chain's saved input."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from camb import CAMBparams
+
+from cobaya_hybrid import store
+from cobaya_hybrid.cosmology import from_camb
+from cobaya_hybrid.dataset import Dataset
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.fit import Fit, Templates
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.likelihoods import parameters
+from cobaya_hybrid.report.samples import Chain, as_mapping
+from cobaya_hybrid.tracer import Tracer
+
+# These matter to the CMB alone, and CAMB refuses them without the lmax that Cobaya would add.
+_CMB_SETTINGS = frozenset(signature(CAMBparams.set_for_lmax).parameters)
+
+
+class SavedFit:
+    """Each part is built on first use, and raises `InputError` if it cannot be."""
+
+    def __init__(self, chain: Chain, name: str) -> None:
+        self.chain, self.name = chain, name
+        self.options: Mapping[str, Any] = chain.info["likelihood"][name]
+        self.prefix = str(self.options.get("prefix") or "")
+        self.is_forecast = self.options.get("asimov") not in (None, False)
+        self._last: tuple[dict[str, Any], Templates] | None = None
+
+    @property
+    def title(self) -> str:
+        if len(_our_likelihoods(self.chain)) == 1:
+            return self.chain.name
+        return f"{self.chain.name}: {self.name.removeprefix('cobaya_hybrid.')}"
+
+    @cached_property
+    def data(self) -> Dataset:
+        """`data_dir` is relative to where the run began: probably here, or above the chain."""
+        stated = Path(str(self.options["data_dir"])).expanduser()
+        bases = [Path(), *self.chain.prefix.resolve().parents]
+        places = [base / tail for tail in (stated, stated.name) for base in bases]
+        found = [place for place in places if (place / store.MANIFEST).is_file()]
+        for place in found:
+            if self.options["data_checksum"] in (None, store.read_manifest(place)["checksum"]):
+                return store.load(place)
+        if found:
+            raise InputError(f"data_dir: {found[0]} has changed since the run")
+        raise InputError(f"data_dir: {stated} is missing; correct it in the chain's updated.yaml")
+
+    @cached_property
+    def fit(self) -> Fit:
+        options = self.options
+        has_modes, has_bins = "l_min" in options, "k_min" in options
+        kind = "hybrid" if has_modes and has_bins else "spherical" if has_modes else "cartesian"
+        given = {k: options[k] for k in FitOptions.model_fields if options.get(k) is not None}
+        return Fit(self.data, kind, FitOptions.checked(given, ""))
+
+    @cached_property
+    def inputs(self) -> dict[str, str]:
+        """The run's name for each parameter that it gave the likelihood. The rest have defaults."""
+        given = self.options.get("input_params") or self.chain.info["params"]
+        names = parameters.input_names(self.options["png"])
+        renamed = {name: parameters.prefixed(name, self.prefix) for name in names}
+        return {name: own for name, own in renamed.items() if own in given or name == "b1"}
+
+    @property
+    def camb(self) -> Mapping[str, Any]:
+        return as_mapping(as_mapping(self.chain.info.get("theory")).get("camb"))
+
+    def cosmology(self, row: int) -> dict[str, Any]:
+        """CAMB's arguments in one row, by its own names and not Cobaya's aliases."""
+        camb = self.camb
+        if not camb or camb.get("external_primordial_pk") or camb.get("class"):
+            raise InputError(
+                "the model can be rebuilt only for a run with the standard `camb` theory"
+            )
+        renames = as_mapping(camb.get("renames"))
+        values = {name: self.chain.value(name, row) for name in camb.get("input_params") or ()}
+        extra = as_mapping(camb.get("extra_args"))
+        settings = {key: value for key, value in extra.items() if key not in _CMB_SETTINGS}
+        return {str(renames.get(key, key)): value for key, value in (settings | values).items()}
+
+    def tracer(self, row: int) -> Tracer:
+        values = {name: self.chain.value(own, row) for name, own in self.inputs.items()}
+        return parameters.make_tracer(values)
+
+    def templates(self, row: int) -> Templates:
+        """They are rebuilt only when the cosmology differs from the last."""
+        cosmology = self.cosmology(row)
+        if self._last is None or self._last[0] != cosmology:
+            try:
+                theory = from_camb(cosmology, self.fit.geometry.theory.epochs)
+            except InputError as error:
+                raise InputError(str(error).removeprefix("fiducial: ")) from None
+            self._last = cosmology, self.fit.templates(theory)
+        return self._last[1]
+
+
+def _our_likelihoods(chain: Chain) -> list[str]:
+    """They are known by their options, as a run may give them any name."""
+    return [
+        name
+        for name, options in as_mapping(chain.info.get("likelihood")).items()
+        if {"data_dir", "data_checksum", "png"} <= set(as_mapping(options))
+    ]
+
+
+def saved_fits(chain: Chain) -> list[SavedFit]:
+    return [SavedFit(chain, name) for name in _our_likelihoods(chain)]
