@@ -86,9 +86,13 @@ def plot_chains(
     table = text_tables(assessments, names)
     texts = {"constraints.txt": table, "constraints.tex": latex_tables(assessments, names)}
     contents = {name: f"{text}\n".encode(errors="replace") for name, text in texts.items()}
+    notes = []
     # A user's matplotlibrc may ask for LaTeX, or for sizes at which the labels collide.
     with style.context("default"):
-        contents["triangle.png"] = png(triangle_figure(loaded, names, marks))
+        try:
+            contents["triangle.png"] = png(triangle_figure(loaded, names, marks))
+        except InputError as error:
+            notes.append(f"no triangle is drawn: {error}")
         figure, faults = _fits(loaded, likelihoods)
         if figure is not None:
             contents["fit.png"] = png(figure)
@@ -98,5 +102,5 @@ def plot_chains(
     for path, content in files.items():
         with whole(path) as draft:
             draft.write_bytes(content)
-    notes = [f"no fit is drawn for {fault}" for fault in faults]
+    notes += [f"no fit is drawn for {fault}" for fault in faults]
     return "\n".join([table, "", *notes, *(f"wrote {path}" for path in files)])

@@ -31,10 +31,13 @@ class Convergence:
 
 @contextmanager
 def quiet_getdist() -> Iterator[None]:
-    """It prints that it removed no burn-in, and takes a Markov chain's long stays for outliers."""
+    """It prints that it removed no burn-in, and takes a Markov chain's long stays for outliers.
+
+    Its complaints of bandwidths mean too few samples, which our own warning says more plainly.
+    """
 
     def is_useful(record: LogRecord) -> bool:
-        return not str(record.msg).startswith("outlier fraction")
+        return not any(words in str(record.msg) for words in ("outlier fraction", "bandwidth"))
 
     root.addFilter(is_useful)
     try:

@@ -6,6 +6,7 @@ beside it. This one executes nothing, so that another person's chain is safe to 
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -129,6 +130,19 @@ def _read_files(
     return columns, tuple(len(rows) for _, rows in files if len(rows))
 
 
+def _sampler(info: Mapping[str, Any]) -> Mapping[str, Any]:
+    return as_mapping(next(iter(as_mapping(info.get("sampler")).values()), None))
+
+
+def _is_nested(info: Mapping[str, Any], input_file: Path) -> bool:
+    """A post-processed chain names its sampler only in its `input_file`."""
+    if "sampler" not in info:
+        with suppress(InputError):
+            info = read_yaml(input_file)
+    samplers = as_mapping(info.get("sampler"))
+    return "polychord" in samplers or _sampler(info).get("sampler_type") == "nested"
+
+
 def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
     """The chain with this `output` prefix, or of which this is one file."""
     if not 0 <= burn_in < 1:
@@ -142,14 +156,12 @@ def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
     info = read_yaml(path)
     if not isinstance(info.get("params"), Mapping):
         raise InputError(f"{path}: has no `params` block")
-    samplers = as_mapping(info.get("sampler"))
-    sampler = as_mapping(next(iter(samplers.values()), None))
-    if is_nested := "polychord" in samplers or sampler.get("sampler_type") == "nested":
+    if is_nested := _is_nested(info, path.with_name(f"{stem}input.yaml")):
         burn_in = 0.0
     columns, lengths = _read_files(prefix, stem, burn_in, _spaced_columns(info))
     weights, cost = columns.pop("weight"), columns["minuslogpost"]
     # A heated chain stores its own, flatter posterior. Post-processing has already cooled it.
-    temperature = 1 if "post" in info else sampler.get("temperature") or 1
+    temperature = 1 if "post" in info else _sampler(info).get("temperature") or 1
     if temperature != 1:
         weights = weights * np.exp((1 - temperature) * (cost - cost.min()))
     if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):

@@ -1,15 +1,19 @@
 """The triangle plot of one or several chains, drawn by getdist."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 from getdist import MCSamples
+from getdist.chains import WeightedSampleError
+from getdist.densities import DensitiesError
 from matplotlib import get_backend, pyplot, rc_context, use
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.report.convergence import convergence, quiet_getdist
 from cobaya_hybrid.report.priors import is_periodic, limits
 from cobaya_hybrid.report.samples import Chain
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
     from getdist.plots import GetDistPlotter
 
 _BACKDROP = "#A9B4BF"
+_FIXED_KERNEL = {"smooth_scale_1D": 0.5, "smooth_scale_2D": 0.5}  # in standard deviations
 _UNITS = {
     "H0": r"km$\,$s$^{-1}\,$Mpc$^{-1}$",
     "mnu": "eV",
@@ -34,11 +39,12 @@ def _label(chains: Sequence[Chain], name: str) -> str:
     return (f"${latex}$" if latex else literal(name)) + unit
 
 
-def _samples(chain: Chain, aliases: Mapping[str, str]) -> MCSamples:
+def _samples(chain: Chain, aliases: Mapping[str, str], settings: Mapping[str, float]) -> MCSamples:
     names = [name for name in aliases if chain.varies(name)]
     return MCSamples(
         samples=np.column_stack([chain.columns[name] for name in names]),
         weights=chain.weights,
+        settings=dict(settings),
         names=[aliases[name] for name in names],
         # Smoothing must know where a prior cuts the posterior off.
         ranges={aliases[name]: (*limits(chain, name), is_periodic(chain, name)) for name in names},
@@ -59,24 +65,41 @@ def _plotter(size: int) -> "GetDistPlotter":
 
 
 def _draw(
-    chains: Sequence[Chain], params: Sequence[str], colours: Sequence[str]
+    chains: Sequence[Chain],
+    params: Sequence[str],
+    colours: Sequence[str],
+    settings: Mapping[str, float],
 ) -> "GetDistPlotter":
     # getdist reads * and ? in a name as patterns, and refuses spaces.
     aliases = {name: f"p{place}" for place, name in enumerate(params)}
     plotter = _plotter(len(params))
-    samples = [_samples(chain, aliases) for chain in chains]
+    samples = [_samples(chain, aliases, settings) for chain in chains]
     names = {each.name: each for sample in samples for each in sample.paramNames.names}
-    plotter.triangle_plot(
-        samples,
-        [names[alias] for alias in aliases.values()],
-        # More than two filled contours blend into one colour.
-        filled=[chain is chains[0] or chain is chains[-1] for chain in chains],
-        contour_ls=["-"] * len(chains),
-        contour_colors=list(colours),
-        line_args=[{"color": colour, "lw": 1.8} for colour in colours],
-        legend_labels=[],
-    )
+    try:
+        plotter.triangle_plot(
+            samples,
+            [names[alias] for alias in aliases.values()],
+            # More than two filled contours blend into one colour.
+            filled=[chain is chains[0] or chain is chains[-1] for chain in chains],
+            contour_ls=["-"] * len(chains),
+            contour_colors=list(colours),
+            line_args=[{"color": colour, "lw": 1.8} for colour in colours],
+            legend_labels=[],
+        )
+    finally:
+        if plotter.fig is not None:
+            pyplot.close(plotter.fig)
     return plotter
+
+
+def _draw_somehow(
+    chains: Sequence[Chain], params: Sequence[str], colours: Sequence[str]
+) -> "GetDistPlotter":
+    """getdist can fail to choose a kernel for a few distinct points. A fixed one then serves."""
+    for settings in ({}, _FIXED_KERNEL):
+        with suppress(ValueError, ArithmeticError, WeightedSampleError, DensitiesError):
+            return _draw(chains, params, colours, settings)
+    raise InputError("getdist finds no contours in so few distinct samples; run the chain longer")
 
 
 def _mark(plotter: "GetDistPlotter", values: Sequence[float | None]) -> None:
@@ -139,9 +162,8 @@ def triangle_figure(
     if len(chains) > 2:
         colours[0] = _BACKDROP
     with rc_context({"text.usetex": False}), quiet_getdist():
-        plotter = _draw(chains, params, colours)
+        plotter = _draw_somehow(chains, params, colours)
         figure: Figure = plotter.fig
-        pyplot.close(figure)
         _mark(plotter, [truth.get(name) for name in params])
         for place, name in enumerate(params):
             plotter.subplots[-1, place].set_xlabel(_label(chains, name))

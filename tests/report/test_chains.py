@@ -121,6 +121,26 @@ def test_nested_samples_have_no_burn_in(tmp_path):
     assert "No burn-in" in plot_chains([str(chain.prefix)], None, None, 0.3, [])
 
 
+def test_post_processed_nested_samples_are_still_nested(tmp_path):
+    (tmp_path / "a.input.yaml").write_text("sampler: {polychord: }")
+    chain = read_chain(gaussian_chain(tmp_path / "a", {"x": "x"}), 0.3)
+    state, weights = assess(chain, []).convergence, chain.weights
+    assert (weights.size, state.r_minus_1) == (1000, None)
+    assert state.effective == pytest.approx(weights.sum() ** 2 / (weights @ weights))
+
+
+def test_a_chain_of_a_few_distinct_points_is_still_reported(tmp_path):
+    rng = np.random.default_rng(0)
+    columns = {"weight": np.ones(24), "minuslogpost": rng.random(24)}
+    columns |= {
+        name: np.repeat(rng.random(n), 24 // n) for name, n in zip("xyz", (2, 3, 2), strict=True)
+    }
+    info = {"params": {name: {"prior": [-9, 9]} for name in "xyz"}}
+    report = plot_chains([str(write_chain(tmp_path / "a", info, columns))], None, None, 0, [])
+    assert report.startswith("WARNING: a has not converged")
+    assert (tmp_path / "a_triangle.png").is_file()
+
+
 def test_awkward_names_are_drawn_and_escaped(tmp_path):
     first = gaussian_chain(tmp_path / "_a$^$&", {"x_1": r"\input{x}", "y": r"\alpha"})
     second = gaussian_chain(tmp_path / "b", {"y": None, "z": None})
