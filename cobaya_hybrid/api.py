@@ -8,12 +8,23 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from cobaya_hybrid import store
+from cobaya_hybrid.bounds import MAX_THREADS
 from cobaya_hybrid.dataset import Dataset
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.memory_tables import holding_ranks
+from cobaya_hybrid.files.notices import each_warning_once
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.prepare import prepare_dataset
-from cobaya_hybrid.survey.config import read_survey
+from cobaya_hybrid.survey.config import Survey, read_survey
 
 Location = str | PathLike[str]
+
+
+def _catalogues_communicator(survey: Survey) -> Any:
+    """The ranks over which a catalogue in memory is spread, if any is."""
+    sections = filter(None, [survey.galaxies, survey.randoms])
+    spread = [one.comm for section in sections for one in section.file if holding_ranks(one) > 1]
+    return next((comm for comm in spread if hasattr(comm, "Allreduce")), None)
 
 
 def prepare(
@@ -34,15 +45,18 @@ def prepare(
     `galaxies`, `randoms` and `multipoles` take the place of `file` in the survey's section of that
     name: a path, or a table or nbodykit object in memory. `geometry` is an earlier data directory
     of the same survey, of which all but the catalogue's measurement is reused. With an mpi4py
-    `comm`, every rank must make the call.
+    `comm`, every rank must make the call. So they must for an nbodykit catalogue that is spread
+    over several ranks, whose communicator is the default.
     """
-    team = Team(comm, threads, progress)
+    if not 1 <= threads <= MAX_THREADS:
+        raise InputError(f"threads: expected 1 to {MAX_THREADS:,} (got {threads})")
     source = survey if isinstance(survey, Mapping) else Path(survey)
     checked = read_survey(source, galaxies=galaxies, randoms=randoms, multipoles=multipoles)
+    team = Team(_catalogues_communicator(checked) if comm is None else comm, threads, progress)
     target = None if output is None else Path(output).expanduser()
     if target is not None:
         store.check_target(target, force)
-    with threadpool_limits(threads):
+    with threadpool_limits(threads), each_warning_once():
         data = prepare_dataset(checked, team, None if geometry is None else store.load(geometry))
     if target is not None:
         team.once(lambda: store.save(data, target, force))

@@ -12,15 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from cobaya_hybrid import __version__
+from cobaya_hybrid.bounds import BIAS_RANGE, MAX_FNL, MAX_MOCKS, MAX_P_PNG, MAX_THREADS
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.notices import each_warning_once
 
 _METHODS = ("spherical", "cartesian", "hybrid", "paper")
 
 
-def _number(kind: type, low: float = -math.inf, high: float = math.inf) -> Callable[[str], Any]:
+def _number(kind: type, low: float, high: float = math.inf) -> Callable[[str], Any]:
     def number(text: str) -> Any:
-        if not low < (value := kind(text)) < high:
-            raise argparse.ArgumentTypeError(f"{text} is out of range")
+        if not low <= (value := kind(text)) <= high:
+            raise argparse.ArgumentTypeError(f"{text:.40} is out of range, {low:g} to {high:g}")
         return value
 
     return number
@@ -32,10 +34,13 @@ def _path(text: str) -> Path:
 
 def _add_truth(parser: argparse.ArgumentParser) -> None:
     text = "linear bias (default: the survey's fiducial_bias, or 2)"
-    parser.add_argument("--b1", type=_number(float, 0), help=text)
-    parser.add_argument("--fnl", type=_number(float), default=0.0, help="local f_NL (default: 0)")
+    parser.add_argument("--b1", type=_number(float, *BIAS_RANGE), help=text)
+    text = "local f_NL (default: 0)"
+    parser.add_argument("--fnl", type=_number(float, -MAX_FNL, MAX_FNL), default=0.0, help=text)
     text = "b_phi = 2 delta_c (b1 - P) (default: the survey's fiducial_p_png)"
-    parser.add_argument("--p-png", type=_number(float), metavar="P", help=text)
+    parser.add_argument(
+        "--p-png", type=_number(float, -MAX_P_PNG, MAX_P_PNG), metavar="P", help=text
+    )
 
 
 def _add_output(parser: argparse.ArgumentParser, text: str, required: bool = False) -> None:
@@ -53,10 +58,10 @@ def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser])
     for parser in (mock, validate, forecast):
         _add_truth(parser)
     for parser in (mock, validate):
-        parser.add_argument("--seed", type=_number(int, -1), default=0, help="(default: 0)")
+        parser.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
     for parser in (prepare, validate, forecast):
         text = "threads per process (default: all cores, or 1 under MPI)"
-        parser.add_argument("--threads", type=_number(int, 0), help=text)
+        parser.add_argument("--threads", type=_number(int, 1, MAX_THREADS), help=text)
     for parser in (validate, forecast):
         _add_output(parser, "also write the results to this JSON file")
 
@@ -67,9 +72,11 @@ def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser])
 
     _add_output(mock, "the catalogue to write (default: the one that the survey file names)")
     text = "write unclustered randoms at FACTOR times the density instead"
-    mock.add_argument("--randoms", type=_number(float, 0), metavar="FACTOR", help=text)
+    mock.add_argument("--randoms", type=_number(float, 1e-6, 1e4), metavar="FACTOR", help=text)
 
-    validate.add_argument("--mocks", type=_number(int, 2), default=100, help="(default: 100)")
+    validate.add_argument(
+        "--mocks", type=_number(int, 3, MAX_MOCKS), default=100, help="(default: 100)"
+    )
     kinds = ("gaussian", "lognormal")
     validate.add_argument("--kind", choices=kinds, default=kinds[0], help="(default: gaussian)")
     text = "your own mocks, in the columns of the survey's galaxies"
@@ -105,7 +112,7 @@ def build_parser() -> argparse.ArgumentParser:
     plot.add_argument("--output", "-o", type=_path, help=text)
     plot.add_argument("--params", nargs="+", metavar="NAME", help="(default: the sampled ones)")
     text = "the fraction of each chain to drop (default: 0.3)"
-    plot.add_argument("--burn-in", type=_number(float, -1e-9, 1), default=0.3, help=text)
+    plot.add_argument("--burn-in", type=_number(float, 0, 0.999999), default=0.3, help=text)
     plot.add_argument("--truth", nargs="+", default=[], metavar="NAME=VALUE", help="values to mark")
     return parser
 
@@ -144,7 +151,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             logging.getLogger("cobaya_hybrid").setLevel(logging.ERROR)
         from cobaya_hybrid import commands
 
-        getattr(commands, args.command)(args, team)
+        with each_warning_once():
+            getattr(commands, args.command)(args, team)
         return 0
     except InputError as error:
         message = " ".join(str(error).split())

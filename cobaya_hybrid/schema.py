@@ -64,7 +64,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _spell_keys(cls, values: Any) -> Any:
-        known = list(cls.model_fields)
+        known = sorted(cls.model_fields, key=lambda name: name == "h_units")  # seldom needed: last
         if not isinstance(values, Mapping):
             raise ValueError(f"expected keys among {', '.join(known)} (got {values!r:.60})")
         return known_keys(values, known)

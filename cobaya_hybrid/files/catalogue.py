@@ -8,7 +8,7 @@ import numpy as np
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.catalogue_checks import Audit, check_scales, check_whole
-from cobaya_hybrid.files.catalogue_columns import Batch, Plan, make_plan
+from cobaya_hybrid.files.catalogue_columns import Batch, Plan, in_fiducial_lengths, make_plan
 from cobaya_hybrid.files.table import Column, Table
 from cobaya_hybrid.files.tables import Source, choose_table, open_tables
 from cobaya_hybrid.files.units import SPEED_OF_LIGHT
@@ -33,14 +33,17 @@ def read_rows(
     *,
     chunk_rows: int = 1_000_000,
     part: tuple[int, int] = (0, 1),
+    h: float | None = None,
 ) -> Iterator[Rows]:
     """The objects of a catalogue, at most `chunk_rows` at a time.
 
     `part` = (rank, ranks) takes one of `ranks` disjoint shares. A bad row is never yielded: the
     rank that meets one raises, with the count over the whole table. Other ranks may not raise.
+    `h` is the factor for lengths whose unit has no h, as in `lengths`.
     """
     table, plan = choose_table(source, lambda table: make_plan(table, columns, select))
     _check_orientation(table)
+    plan = in_fiducial_lengths(plan, h)
     check_scales(plan, chunk_rows)
     audit, cleared = Audit(plan), False
     for batch in plan.batches(chunk_rows, part):

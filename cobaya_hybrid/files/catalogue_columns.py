@@ -1,15 +1,17 @@
 """From a user's choice of columns, weights and rows to arrays in known units."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files import integers
 from cobaya_hybrid.files.expression import Expression, Operand, parse_expression
-from cobaya_hybrid.files.table import WHOLE, Column, Part, Pick, Table, split_unit
+from cobaya_hybrid.files.lengths import length_scale
+from cobaya_hybrid.files.table import WHOLE, Column, Part, Pick, Table
 from cobaya_hybrid.files.units import Dimension, measure
 
 _DIMENSIONS: dict[str, Dimension] = {
@@ -22,10 +24,11 @@ _ROLES = {"ra": "longitude", "l": "longitude", "dec": "latitude", "b": "latitude
 
 @dataclass(frozen=True)
 class Coordinate:
-    """A column of positions. `scale` turns it into degrees, km/s or Mpc; None if no unit says."""
+    """A column of positions. `scale` turns it into degrees, km/s or Mpc/h; None if no unit says."""
 
     pick: Pick
     scale: float | None
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -79,14 +82,14 @@ class Plan:
             size = read if kept is None else len(kept)
             yield Batch(
                 {role: values[coordinate.pick] for role, coordinate in self.coordinates.items()},
-                {pick: values[pick] for pick in weight_picks if not pick.text},
+                {pick: integers.real(values[pick]) for pick in weight_picks if not pick.text},
                 [self._evaluate(formula, values, size) for formula in self.weights],
                 kept,
                 read,
             )
 
     def converted(self, batch: Batch, role: str) -> FloatArray:
-        """A coordinate in degrees, km/s or Mpc."""
+        """A coordinate in degrees, km/s or Mpc/h."""
         scale = self.coordinates[role].scale
         return batch.coordinates[role] if scale in (None, 1) else batch.coordinates[role] * scale
 
@@ -117,21 +120,28 @@ def make_plan(
     return Plan(table, coordinates, [_formula(table, factor) for factor in factors], selection)
 
 
+def in_fiducial_lengths(plan: Plan, h: float | None) -> Plan:
+    """The plan with its lengths in Mpc/h. `lengths` says what `h` is."""
+    lengths = {
+        role: replace(one, scale=length_scale(plan.table, one.pick, one.unit, 1, h))
+        for role, one in plan.coordinates.items()
+        if _DIMENSIONS.get(role) == "length"
+    }
+    return replace(plan, coordinates={**plan.coordinates, **lengths})
+
+
 def _coordinate(table: Table, key: str, column: Column) -> Coordinate:
     """A unit after the user's column, as in `RA [deg]` or `0 [rad]`, overrides the file's."""
-    stated = ""
-    if isinstance(column, str) and table.find(column) is None:
-        column, stated = split_unit(column)
-    pick = table.pick(column)
+    pick, stated = table.pick_with_unit(column)
     unit = stated or table.unit(pick)
     measured = measure(unit)
     if measured is None and not stated:
-        return Coordinate(pick, None)
+        return Coordinate(pick, None, unit)
     if measured is None or measured[0] != _DIMENSIONS[key]:
         raise InputError(
             f"{table.label}: {table.title(pick)} is in '{unit}', which does not suit `{key}`"
         )
-    return Coordinate(pick, measured[1])
+    return Coordinate(pick, measured[1], unit)
 
 
 def _formula(table: Table, text: Column) -> Formula:
@@ -144,4 +154,4 @@ def _formula(table: Table, text: Column) -> Formula:
         except InputError as error:
             raise InputError(f"{table.label}: {error}") from None
     picks = {operand: table.pick(operand.column) for operand in expression.operands}
-    return Formula(expression, {o: Pick(p.index, p.component, o.text) for o, p in picks.items()})
+    return Formula(expression, {o: replace(p, text=o.text, exact=True) for o, p in picks.items()})

@@ -1,30 +1,54 @@
-"""The YAML description of columns that astropy writes into ECSV and HDF5 files."""
+"""The YAML description of columns that astropy writes into ECSV, HDF5 and FITS files."""
 
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.table import Field
 
 
-def described_fields(path: Path, lines: Sequence[str]) -> tuple[tuple[Field, ...], str]:
-    """The columns that the lines describe, and the delimiter that they declare."""
-    from astropy.table import meta  # slow to import, and most text files never need it
+@dataclass(frozen=True)
+class Description:
+    fields: tuple[Field, ...]
+    numeric: tuple[int, ...]  # the columns that hold one number in each row
+    delimiter: str
 
+
+def read_description(path: Path, lines: Sequence[str]) -> Description:
+    """What the lines say about the columns.
+
+    They are read as plain text and containers. Astropy's loader would build every object in the
+    metadata too, and fails on a unit that is not enabled, such as `littleh`.
+    """
     try:
-        header = meta.get_header_from_yaml(lines)  # with a subclass of the safe loader
-        fields = [
-            Field(str(column["name"]), str(column.get("unit", "")), _width(column.get("subtype")))
-            for column in header["datatype"]
-        ]
-    except (meta.YamlParseError, KeyError, TypeError):
+        header = yaml.load("\n".join(lines), yaml.BaseLoader)
+        columns, delimiter = header["datatype"], _text(header.get("delimiter", " "))
+        fields = tuple(
+            Field(_text(column["name"]), _text(column.get("unit", "")), _width(column))
+            for column in columns
+        )
+        types = [_text(column.get("datatype", "")) for column in columns]
+        if not fields or len(delimiter) != 1 or delimiter in '"\r\n':
+            raise ValueError
+    except (yaml.YAMLError, KeyError, TypeError, ValueError, AttributeError, RecursionError):
         raise InputError(f"{path}: the description of its columns is damaged") from None
-    return tuple(fields), str(header.get("delimiter", " "))
+    numeric = tuple(index for index, name in enumerate(types) if name not in ("string", "object"))
+    return Description(fields, numeric, delimiter)
 
 
-def _width(subtype: str | None) -> int | None:
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError
+    return value
+
+
+def _width(column: dict[str, Any]) -> int | None:
     """The number of components in a subtype such as float64[3]."""
-    match = re.search(r"\[(\d+(?:,\d+)*)\]", subtype or "")
+    match = re.search(r"\[([1-9]\d*(?:,[1-9]\d*)*)\]", column.get("subtype", ""))
     return math.prod(int(size) for size in match[1].split(",")) if match else None

@@ -1,7 +1,7 @@
 """Arithmetic and conditions on columns, for weights and row selections.
 
 The text is parsed into a syntax tree and only the nodes listed here are given a meaning, so
-nothing that a user writes is ever executed. All numbers are float64.
+nothing that a user writes is ever executed. Numbers are floats, but long integers stay exact.
 """
 
 import ast
@@ -10,12 +10,14 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from decimal import Decimal
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files import integers
 from cobaya_hybrid.files.table import Column
 
 MAX_EXPRESSION_CHARACTERS = 2000
@@ -44,31 +46,36 @@ class Expression:
     def __call__(self, values: Values) -> Any:
         """Its value in each row. A condition gives 1 or 0; an undefined result is NaN."""
         with np.errstate(all="ignore"):
-            return self.term(values)
+            return integers.real(self.term(values))
 
 
-def _bitwise(operation: np.ufunc) -> Callable[[Any, Any], Any]:
-    def apply(left: Any, right: Any) -> Any:
-        exact = (np.abs(left) < 2**53) & (np.abs(right) < 2**53)
-        if not np.all(exact & (left == np.rint(left)) & (right == np.rint(right))):
-            raise InputError("& and | need whole numbers below 2**53; for logic, use and, or")
-        return operation(np.asarray(left, np.int64), np.asarray(right, np.int64))
-
-    return apply
+def _on_floats(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *numbers: function(*map(integers.real, numbers))
 
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_ARITHMETIC = {
     **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
-    **{ast.Pow: np.power, ast.Mod: np.mod, ast.USub: np.negative, ast.UAdd: np.positive},
-    **{ast.And: np.logical_and, ast.Or: np.logical_or, ast.Not: np.logical_not},
+    **{ast.Pow: np.power, ast.Mod: np.mod},
+}
+_COMPARISONS = {
     **{ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal},
     **{ast.Eq: np.equal, ast.NotEq: np.not_equal},
-    ast.BitAnd: _bitwise(np.bitwise_and),
-    ast.BitOr: _bitwise(np.bitwise_or),
 }
-_FUNCTIONS: dict[str, np.ufunc] = {
-    **{"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10},
-    **{"isfinite": np.isfinite, "isnan": np.isnan},
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    **{node: partial(integers.calculate, ufunc) for node, ufunc in _ARITHMETIC.items()},
+    **{node: partial(integers.compare, ufunc) for node, ufunc in _COMPARISONS.items()},
+    ast.BitAnd: partial(integers.bitwise, np.bitwise_and),
+    ast.BitOr: partial(integers.bitwise, np.bitwise_or),
+    ast.USub: partial(integers.with_sign, lambda _: -1.0),
+    ast.UAdd: lambda numbers: numbers,
+    ast.And: _on_floats(np.logical_and),
+    ast.Or: _on_floats(np.logical_or),
+    ast.Not: _on_floats(np.logical_not),
+}
+_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "abs": partial(integers.with_sign, partial(np.copysign, 1.0)),
+    **{f.__name__: _on_floats(f) for f in (np.sqrt, np.exp, np.log, np.log10)},
+    **{f.__name__: _on_floats(f) for f in (np.isfinite, np.isnan)},
 }
 _HINTS: dict[type, str] = {
     ast.BitXor: "write powers with **",
@@ -99,6 +106,7 @@ def parse_expression(text: str) -> Expression:
     try:
         if _depth(tree) > MAX_EXPRESSION_DEPTH:
             raise InputError(f"it is nested more than {MAX_EXPRESSION_DEPTH} deep")
+        _restore_digits(tree, text)
         term = _term(tree, operands)
     except (InputError, OverflowError) as error:
         raise InputError(f"in the expression {text!r}, {error}") from None
@@ -112,20 +120,29 @@ def _depth(tree: ast.AST) -> int:
     return depth
 
 
+def _restore_digits(tree: ast.AST, text: str) -> None:
+    """Make integers of the long whole numbers that are written as floats, such as 1e18."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Constant(value=float(value)) if integers.LONG <= value < integers.LONGEST:
+                written = Decimal(ast.get_source_segment(text, node) or value)
+                node.value = int(written) if written == int(written) else value
+
+
 def _term(node: ast.expr, operands: list[Operand]) -> Term:
     """The function that computes `node`. The columns that it reads are added to `operands`."""
     if (column := _column(node)) is not None:
         return _operand(Operand(column), operands)
     match node:
         case ast.Constant(value=int(value) | float(value)):
-            number = np.float64(value)
+            number = integers.from_integers(np.array(value, object))
             return lambda _: number
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return _apply(_OPERATORS[type(op)], _term(operand, operands))
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _apply(_OPERATORS[type(op)], _term(left, operands), _term(right, operands))
         case ast.BoolOp(op, parts):
-            return _fold(_OPERATORS[type(op)], [_term(part, operands) for part in parts])
+            return _fold(_OPERATORS[type(op)], [_truth(part, operands) for part in parts])
         case ast.Compare(left, ops, rights):
             sides = [left, *rights]
             if len(ops) > 1 and any(map(_is_bitwise, sides)):
@@ -136,6 +153,12 @@ def _term(node: ast.expr, operands: list[Operand]) -> Term:
             return _apply(_FUNCTIONS[name], _term(argument, operands))
     hint = _HINTS.get(type(getattr(node, "op", None)), "")
     raise InputError(f"`{ast.unparse(node)}` is not allowed" + (hint and f"; {hint}"))
+
+
+def _truth(node: ast.expr, operands: list[Operand]) -> Term:
+    """`node` as a part of `and` or `or`, where a missing flag is not a set one."""
+    term = _term(node, operands)
+    return _apply(_on_floats(np.nan_to_num), term) if _is_bitwise(node) else term
 
 
 def _column(node: ast.expr) -> Column | None:
@@ -159,11 +182,19 @@ def _comparison(left: ast.expr, op: ast.cmpop, right: ast.expr, operands: list[O
     if _quoted(left) is not None:
         left, right = right, left
     if (word := _quoted(right)) is None:
-        return _apply(_OPERATORS[type(op)], _term(left, operands), _term(right, operands))
+        sides = _term(left, operands), _term(right, operands)
+        if isinstance(op, ast.NotEq) and (_is_bitwise(left) or _is_bitwise(right)):
+            return _apply(_known_to_differ, *sides)
+        return _apply(_OPERATORS[type(op)], *sides)
     if (column := _column(left)) is None or not isinstance(op, ast.Eq | ast.NotEq):
         raise InputError("quoted text can only be compared with a column, by == or !=")
     cells = _operand(Operand(column, text=True), operands)
-    return _apply(_OPERATORS[type(op)], cells, lambda _: word)
+    return _apply(_COMPARISONS[type(op)], cells, lambda _: word)
+
+
+def _known_to_differ(left: Any, right: Any) -> Any:
+    """!=, but false for a missing value."""
+    return integers.compare(np.less, left, right) | integers.compare(np.greater, left, right)
 
 
 def _quoted(node: ast.expr) -> str | None:
@@ -182,7 +213,11 @@ def _operand(operand: Operand, operands: list[Operand]) -> Term:
 
 
 def _apply(function: Callable[..., Any], *terms: Term) -> Term:
-    return lambda values: np.asarray(function(*(term(values) for term in terms)), np.float64)
+    def term(values: Values) -> Any:
+        result = np.asarray(function(*(part(values) for part in terms)))
+        return result.astype(np.float64) if result.dtype == bool else result
+
+    return term
 
 
 def _fold(function: Callable[..., Any], terms: list[Term]) -> Term:

@@ -1,4 +1,7 @@
-"""FITS tables. Astropy parses the headers; the rows are streamed, which astropy cannot do."""
+"""FITS tables. Astropy parses the headers, and the rows are read here.
+
+Astropy cannot stream rows, and reads the null of an integer in an ASCII table as 0.
+"""
 
 import math
 import re
@@ -14,12 +17,15 @@ from astropy.io import fits
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.decoding import is_gzipped, one_line, open_bytes
+from cobaya_hybrid.files.ecsv import read_description
 from cobaya_hybrid.files.stored import array_table, in_stream, record_table
-from cobaya_hybrid.files.table import Field, Part, Pick, Table
+from cobaya_hybrid.files.table import Field, Part, Pick, Table, parse_cells
 
 Header = dict[str, Any]
 
 _BLOCK = 2880
+_DESCRIPTION = "--BEGIN-ASTROPY-SERIALIZED-COLUMNS--", "--END-ASTROPY-SERIALIZED-COLUMNS--"
+_COMMENT_WIDTH = 70  # astropy continues a longer line of its description after a backslash
 _BINARY_TYPES = {
     **{"L": "u1", "X": "u1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8"},
     **{"E": ">f4", "D": ">f8", "C": ">c8", "M": ">c16", "P": "V8", "Q": "V16"},
@@ -76,10 +82,12 @@ def _ends_at(path: Path, position: int) -> bool:
 
 def _read_header(stream: IO[bytes]) -> Header:
     with warnings.catch_warnings(action="ignore"):
-        header = {}
+        header: Header = {"COMMENT": []}
         for card in fits.Header.fromfile(stream).cards:
             card.verify("silentfix+ignore")
-            if not isinstance(card.value, fits.Undefined):
+            if card.keyword == "COMMENT":
+                header["COMMENT"].append(str(card.value))
+            elif not isinstance(card.value, fits.Undefined):
                 header[card.keyword] = card.value
     return header
 
@@ -102,16 +110,37 @@ def _table(path: Path, header: Header, offset: int) -> Table:
     opener = partial(open_bytes, path)
     records = in_stream(str(path), opener, offset, (header["NAXIS2"],), _row_type(header))
     raw = record_table(str(path), records, {})
+    names = [str(header.get(f"TTYPE{n + 1}", "")).strip() for n in range(len(raw.fields))]
+    described = _described_units(path, header["COMMENT"])
     fields = [
-        Field(str(header.get(f"TTYPE{n}", "")).strip(), str(header.get(f"TUNIT{n}", "")), f.width)
-        for n, f in enumerate(raw.fields, start=1)
+        Field(name, str(header.get(f"TUNIT{n}") or described.get(name, "")), stored.width)
+        for n, (name, stored) in enumerate(zip(names, raw.fields, strict=True), start=1)
     ]
+    physical = _ascii_values if header["XTENSION"] == "TABLE" else _binary_values
 
     def pieces(picks: Sequence[Pick], most_rows: int, part: Part) -> Iterator[list[Any]]:
         for piece in raw.pieces(picks, most_rows, part):
-            yield [_physical(v, header, p.index + 1) for v, p in zip(piece, picks, strict=True)]
+            try:
+                yield [physical(v, header, p) for v, p in zip(piece, picks, strict=True)]
+            except (ValueError, TypeError) as error:
+                raise InputError(f"{path}: a column is damaged ({one_line(error)})") from None
 
     return replace(raw, fields=tuple(fields), pieces=pieces, header=header)
+
+
+def _described_units(path: Path, comments: list[str]) -> dict[str, str]:
+    """Units from astropy's description, the only place for one that FITS has no name for."""
+    if not all(mark in comments for mark in _DESCRIPTION):
+        return {}
+    start, end = map(comments.index, _DESCRIPTION)
+    text = "".join(
+        line[:_COMMENT_WIDTH] if len(line) > _COMMENT_WIDTH else f"{line}\n"
+        for line in comments[start + 1 : end]
+    )
+    try:
+        return {field.name: field.unit for field in read_description(path, [text]).fields}
+    except InputError:
+        return {}  # programs that rewrite a header do not take care of its comments
 
 
 def _image(path: Path, header: Header, offset: int) -> Table:
@@ -153,8 +182,20 @@ def _type_code(form: str) -> str:
     return re.sub(r"^[\s\d]*", "", form)[0].upper()
 
 
-def _physical(values: Any, header: Header, number: int) -> Any:
-    """Stored values as the FITS standard says to understand them."""
+def _ascii_values(cells: Any, header: Header, pick: Pick) -> Any:
+    """The cells of an ASCII table as the FITS standard says to understand them."""
+    number = pick.index + 1
+    if (null := header.get(f"TNULL{number}")) is not None:
+        cells = np.ma.array(cells, mask=np.strings.strip(cells) == str(null).strip().encode())
+    scale, zero = header.get(f"TSCAL{number}", 1), header.get(f"TZERO{number}", 0)
+    if pick.text or (scale, zero) == (1, 0) or _type_code(header[f"TFORM{number}"]) == "A":
+        return cells
+    return _scaled(parse_cells(cells), scale, zero, None)
+
+
+def _binary_values(values: Any, header: Header, pick: Pick) -> Any:
+    """The values in a binary table as the FITS standard says to understand them."""
+    number = pick.index + 1
     if values.dtype.kind in "SV":
         return values
     code = _type_code(header[f"TFORM{number}"])
@@ -165,10 +206,18 @@ def _physical(values: Any, header: Header, number: int) -> Any:
 
 
 def _scaled(values: Any, scale: float, zero: float, null: int | None) -> Any:
-    if zero == 2**63 and scale == 1:
-        physical = values.astype(np.uint64) ^ np.uint64(zero)  # adding floats would lose low bits
+    """zero + scale * values, masked where they are `null`. Long integers keep their digits."""
+    is_long = values.dtype.kind in "iO" and (values.itemsize == 8 or abs(zero) > 2**32)
+    if (scale, zero) == (1, 0):
+        physical = values
+    elif (scale, zero) == (1, 2**63) and values.dtype.kind == "i":
+        physical = values.astype(np.uint64) ^ np.uint64(zero)
+    elif is_long and scale % 1 == zero % 1 == 0:
+        physical = values.astype(object) * int(scale) + int(zero)
     else:
-        physical = values if (scale, zero) == (1, 0) else values * np.float64(scale) + zero
+        physical = (values.astype(float) if values.dtype == object else values) * np.float64(
+            scale
+        ) + zero
     if null is None or values.dtype.kind not in "iu":
         return physical
-    return np.where(values == null, np.nan, physical)
+    return np.ma.array(physical, mask=values == null)

@@ -9,7 +9,7 @@ import h5py
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.decoding import is_gzipped, reading
-from cobaya_hybrid.files.ecsv import described_fields
+from cobaya_hybrid.files.ecsv import read_description
 from cobaya_hybrid.files.stored import Stored, by_length, column_table, record_table, spans
 from cobaya_hybrid.files.table import Table
 
@@ -69,7 +69,7 @@ def _astropy_units(path: Path, file: h5py.File, name: str) -> dict[str, str]:
     if name + _ASTROPY_DESCRIPTION not in file:
         return {}
     lines = [line.decode(errors="replace") for line in file[name + _ASTROPY_DESCRIPTION][()]]
-    return {field.name: field.unit for field in described_fields(path, lines)[0]}
+    return {field.name: field.unit for field in read_description(path, lines).fields}
 
 
 def _group_table(path: Path, group: str, columns: dict[str, Stored]) -> Table:

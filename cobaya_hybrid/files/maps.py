@@ -70,7 +70,13 @@ def read_mask(path: Path, *, ordering: str | None = None, column: Column = 0) ->
 
 def _choose(path: Path, column: Column) -> tuple[Table, Pick]:
     """The file's first table if it is marked as HEALPix, as healpy has it; else the only one."""
-    first = open_tables(path)[0]
+    tables = open_tables(path)
+    if any(map(_is_healsparse, tables)):
+        raise InputError(
+            f"{path}: is a HealSparse map, which cannot be read; save its "
+            "`generate_healpix_map()` with healpy, as a nested map"
+        )
+    first = tables[0]
     if "ORDERING" in first.header:
         return first, _value_column(first, column)
     return choose_table(path, lambda table: _value_column(table, column))
@@ -90,6 +96,11 @@ def _value_column(table: Table, column: Column) -> Pick:
 
 def _keyword(table: Table, name: str) -> str:
     return str(table.header.get(name, "")).strip().upper()
+
+
+def _is_healsparse(table: Table) -> bool:
+    is_index = any(field.name == "cov_index_map" for field in table.fields)  # its HDF5 form
+    return is_index or _keyword(table, "PIXTYPE") == "HEALSPARSE"
 
 
 def _is_partial(table: Table) -> bool:

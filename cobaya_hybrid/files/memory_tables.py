@@ -8,6 +8,7 @@ import numpy as np
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.decoding import one_line
+from cobaya_hybrid.files.integers import LONG
 from cobaya_hybrid.files.stored import Stored, array_table, by_length, column_table, spans
 from cobaya_hybrid.files.table import Table
 
@@ -21,11 +22,17 @@ def memory_tables(source: Any) -> list[Table]:
         arrays = _columns(source, label)
     except ValueError as error:
         raise InputError(f"{label}: a column is not an array ({one_line(error)})") from None
-    divided = getattr(getattr(source, "comm", None), "size", 1) > 1
+    divided = holding_ranks(source) > 1
     return [
         replace(column_table(label, group), divided=divided, ordered=not hasattr(source, "comm"))
         for group in by_length(arrays)
     ]
+
+
+def holding_ranks(source: Any) -> int:
+    """The MPI ranks over which a table's rows are spread, as an nbodykit catalogue's are."""
+    size = getattr(getattr(source, "comm", None), "size", 1)
+    return 1 if hasattr(source, "iloc") else int(size)  # a DataFrame may have a column `comm`
 
 
 def _columns(source: Any, label: str) -> dict[str, Stored]:
@@ -43,14 +50,29 @@ def _columns(source: Any, label: str) -> dict[str, Stored]:
 def _stored(column: Any) -> Stored:
     unit = str(getattr(column, "unit", None) or "")
     if hasattr(column, "to_numpy"):
-        column = column.to_numpy()
+        column = _from_series(column)
     elif not hasattr(column, "dtype"):
-        column = np.asarray(column)
+        column = _from_list(column)
 
     def slices(rows: range) -> Iterator[Any]:
         return (_plain(column[span]) for span in spans(rows))
 
     return Stored(tuple(column.shape), column.dtype, slices, unit)
+
+
+def _from_series(series: Any) -> Any:
+    """A pandas column. Its own conversion makes floats of integers if one of them is missing."""
+    dtype = getattr(getattr(series, "dtype", None), "numpy_dtype", None)
+    if dtype is None or dtype.kind not in "iu":
+        return series.to_numpy()
+    return np.ma.array(series.to_numpy(dtype, na_value=0), mask=np.asarray(series.isna()))
+
+
+def _from_list(values: Any) -> Any:
+    """NumPy makes floats of long integers that stand beside a NaN, or span int64 and uint64."""
+    array = np.asarray(values)
+    is_rounded = array.dtype.kind == "f" and np.any(np.abs(array) >= LONG)
+    return np.array(values, object) if is_rounded else array
 
 
 def _plain(block: Any) -> Any:

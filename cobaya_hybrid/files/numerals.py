@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "null", "none", "<na>", "indef", "\\n"}
 _SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?")
-_WORDS = {"true": 1.0, "false": 0.0}
+_WORDS = {"true": "1", "false": "0"}
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 _PLAIN = re.compile(rf"[-+]?{_REAL}")
 _COMPLEX = re.compile(rf"\(?([-+]?{_REAL})[-+]{_REAL}j\)?")
@@ -18,6 +18,7 @@ _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,
 _PLAIN_SIGNS = dict.fromkeys(range(0x2010, 0x2015), "-") | {
     ord(sign) + 0xFEE0: sign for sign in "0123456789+-.e"
 }
+_INTEGER = re.compile(r"([-+]?\d{1,30})(?:\.0*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -44,7 +45,7 @@ def starts_with_spreadsheet_error(line: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return _value(cell) is not None
+    return _plain(cell) is not None
 
 
 def notation_of(cells: Iterable[str]) -> Notation:
@@ -70,12 +71,20 @@ def parse_number(cell: str, notation: Notation = PLAIN) -> float:
             "could hold a decimal mark or a thousands separator; "
             "save the file with decimal points and no thousands separators"
         )
-    value = _value(cell)
-    if value is not None:
-        return value
+    if (plain := _plain(cell)) is not None:
+        return float(plain)
     if is_missing(cell):
         return math.nan
     raise ValueError("is not a number")
+
+
+def parse_exact(cell: str, notation: Notation = PLAIN) -> float | int:
+    """As `parse_number`, but a whole number that is written out in full keeps every digit."""
+    if len(cell) < 30 and cell.isdecimal():
+        return int(cell)
+    value = parse_number(cell, notation)
+    match = abs(value) >= 2**53 and _INTEGER.fullmatch(_plain(cell) or "")
+    return int(match[1]) if match else value
 
 
 def _mark_shown(cell: str) -> str | None:
@@ -85,17 +94,18 @@ def _mark_shown(cell: str) -> str | None:
     return last if cell.count(last) == 1 else None
 
 
-def _value(cell: str) -> float | None:
+def _plain(cell: str) -> str | None:
+    """The number in a cell as Python writes one, if there is any."""
     text = cell.lower()
     if _PLAIN.fullmatch(pointed := text.replace(",", ".")):
-        return float(pointed)
+        return pointed
     # Spreadsheets protect a cell with a leading apostrophe, or as ="1.5".
     text = text.lstrip("'=").strip("'\"").replace("\u2019", "'")
     text = _FORTRAN.sub(r"\1e", text.translate(_PLAIN_SIGNS))
     if _PLAIN.fullmatch(pointed := text.replace(",", ".")):
-        return float(pointed)
+        return pointed
     if match := _GROUPED.fullmatch(text):
-        return float(f"{match[1].replace(match[2], '')}.{match[3] or 0}")
+        return f"{match[1].replace(match[2], '')}.{match[3] or 0}"
     if match := _COMPLEX.fullmatch(text):
-        return float(match[1])
+        return match[1]
     return _WORDS.get(text)

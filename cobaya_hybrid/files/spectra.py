@@ -2,24 +2,28 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.arrays import BoolArray, FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files import nbodykit
 from cobaya_hybrid.files.decoding import kind_of, text_blocks
+from cobaya_hybrid.files.notices import warn
 from cobaya_hybrid.files.numerals import is_number, parse_number
+from cobaya_hybrid.files.sentinels import check_axis, check_column, check_sentinels
 from cobaya_hybrid.files.table import Column, Table
 from cobaya_hybrid.files.tables import (
     Source,
     choose_table,
+    matrix_scale,
     open_tables,
-    read_columns,
     read_matrix,
+    read_measured,
     split_place,
 )
 
@@ -37,6 +41,30 @@ class Spectrum:
     multipoles: dict[int, FloatArray]
     edges: FloatArray | None  # (n, 2)
     shot_noise: float | None  # what was subtracted from P0, where it is known
+    scales: dict[int, float]  # what brought each multipole to (Mpc/h)^3
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """The part of a spectrum that will be used. Only there does a sentinel matter."""
+
+    k_min: float = 0.0
+    k_max: float = np.inf
+    ells: Sequence[int] = _ELLS
+
+
+@dataclass(frozen=True)
+class _Written:
+    """Multipoles as their source has them, under the keys k, k_min, k_max, modes, P0, P2 ..."""
+
+    label: str
+    values: dict[str, FloatArray]
+    scales: dict[str, float]  # what brings each to Mpc/h
+    included: float | None  # the shot noise in P0
+    first_rows: dict[int, int] = field(default_factory=dict)  # of the multipoles in a stack
+
+
+_UNCUT = Cuts()
 
 
 def read_multipoles(
@@ -45,44 +73,55 @@ def read_multipoles(
     columns: Mapping[str, Column] | None = None,
     stacked: Sequence[int] | None = None,
     shot_noise: str | float | None = None,
+    h: float | None = None,
+    cuts: Cuts = _UNCUT,
 ) -> Spectrum:
     """Multipoles from a table, from nbodykit (JSON or in memory) or from pypower's text.
 
-    A plain table needs `shot_noise`: "subtracted", or the amount that P0 still includes.
+    A plain table needs `shot_noise`: "subtracted", or the amount that P0 still includes, in P0's
+    unit. `h` is the factor for lengths whose unit has no h, as in `lengths`.
     """
     if nbodykit.is_result(source):
-        return _from_nbodykit(nbodykit.poles_in_memory(source), shot_noise)
+        return _spectrum(_from_nbodykit(nbodykit.poles_in_memory(source), shot_noise, h), cuts)
     if _is_json(source):
-        return _from_nbodykit(nbodykit.poles_in_json(Path(source)), shot_noise)
+        return _spectrum(_from_nbodykit(nbodykit.poles_in_json(Path(source)), shot_noise, h), cuts)
     table = open_tables(source)[0]
     if _is_pypower(table):
-        return _from_pypower(source, table, columns, shot_noise)
+        return _from_pypower(source, table, columns, shot_noise, h, cuts)
     if shot_noise is None:
         raise InputError(f"{table.label}: give `shot_noise`: {_SHOT_NOISE_CHOICES}")
     columns = columns or _named(table, ["k", "k_min", "k_max", "P", *(f"P{l}" for l in _ELLS)])
     _check_keys(table.label, columns, stacked)
-    values = read_columns(source, columns)
+    values, scales = read_measured(source, columns, _length_powers(columns), h)
     if "k" not in values:
-        values["k"] = (values["k_min"] + values["k_max"]) / 2
+        scales["k"] = scales["k_min"]
+        values["k"] = (values["k_min"] + values["k_max"] * (scales["k_max"] / scales["k"])) / 2
+    first_rows = {}
     if "P" in values:
         values = _unstack(table.label, values, stacked)
-    edges = np.column_stack([values["k_min"], values["k_max"]]) if "k_min" in values else None
+        blocks = [int(key[1:]) for key in values if key.startswith("P")]
+        first_rows = {ell: i * len(values["k"]) for i, ell in enumerate(blocks)}
+        scales |= {f"P{ell}": scales["P"] for ell in blocks}
     included = _included(table.label, shot_noise)
-    return _spectrum(table.label, values, "P", edges, included)
+    return _spectrum(_Written(table.label, values, scales, included, first_rows), cuts)
 
 
 def read_window_multipoles(
-    path: Path, columns: Mapping[str, Column] | None = None
+    path: Path, columns: Mapping[str, Column] | None = None, h: float | None = None
 ) -> tuple[FloatArray, dict[int, FloatArray]]:
-    """Ascending separations s and {l: Q_l(s)}, divided by Q_0 at the smallest s."""
+    """Ascending separations s in Mpc/h and {l: Q_l(s)}, divided by Q_0 at the smallest s."""
     columns = columns or choose_table(path, _window_columns)[1]
     if not {"s", "Q0"} <= set(columns) or not all(re.fullmatch(r"s|Q\d+", c) for c in columns):
         raise InputError(f"{path}: a window's columns are s, Q0, Q2 ..., not {', '.join(columns)}")
-    values = read_columns(path, columns)
+    values, scales = read_measured(path, columns, {"s": 1}, h)
     if len(bad := np.flatnonzero(~np.isfinite(list(values.values())).all(axis=0))):
         raise InputError(f"{path}: NaN in {len(bad):,} of its rows (first: row {bad[0] + 1:,})")
-    order = np.argsort(values["s"])
-    s, monopole = values["s"][order], values["Q0"][order]
+    check_axis(str(path), "s", values["s"])
+    separations = values["s"] * scales["s"]
+    for ell, q in _by_ell(values, "Q").items():
+        check_column(str(path), f"Q{ell}", q, separations <= MAX_SEPARATION)
+    order = np.argsort(separations)
+    s, monopole = separations[order], values["Q0"][order]
     if len(s) < 2 or s[0] < 0 or np.any(np.diff(s) == 0):
         raise InputError(f"{path}: s must have two or more values, distinct and not negative")
     # Q_0 is an autocorrelation, so it peaks at s = 0.
@@ -99,13 +138,27 @@ def read_window_multipoles(
     return s, {ell: q[order] / monopole[0] for ell, q in _by_ell(values, "Q").items()}
 
 
-def read_mock_spectra(paths: Sequence[Path], size: int) -> FloatArray:
-    """The (mocks, size) data vectors in one matrix file, or in one file per mock."""
+def read_mock_spectra(
+    paths: Sequence[Path], size: int, used: BoolArray | bool = True
+) -> FloatArray:
+    """The (mocks, size) data vectors in one matrix file, or in one file per mock.
+
+    Sentinels are looked for among the `used` values of each.
+    """
     if not paths:
         raise InputError("no files of mock spectra were given")
-    if len(paths) > 1:
-        return np.array([_one_mock(path, size) for path in paths])
-    path, matrix = paths[0], read_matrix(paths[0])
+    if len(paths) == 1:
+        mocks = _mock_matrix(paths[0], size)
+        label, names = str(paths[0]), [f"mock {n + 1:,}" for n in range(len(mocks))]
+    else:
+        mocks = np.array([_one_mock(path, size) for path in paths])
+        label, names = "mock spectra", [path.name for path in paths]
+    check_sentinels(label, mocks, lambda mock, row: f"row {row + 1:,} of {names[mock]}", used)
+    return mocks
+
+
+def _mock_matrix(path: Path, size: int) -> FloatArray:
+    matrix = read_matrix(path)
     shape = f"{path}: has {matrix.shape[0]:,} rows and {matrix.shape[1]:,} columns"
     if size not in matrix.shape:
         raise InputError(f"{shape}, but the data have {size:,} values")
@@ -117,10 +170,16 @@ def read_mock_spectra(paths: Sequence[Path], size: int) -> FloatArray:
     return mocks
 
 
+def mock_scale(path: Path, h: float | None) -> float | None:
+    """What brings a file of mock spectra to (Mpc/h)^3; None if it states no unit."""
+    return None if _is_json(path) else matrix_scale(path, 3, h)
+
+
 def _one_mock(path: Path, size: int) -> FloatArray:
     """A vector; or k beside one column per multipole; or a file of nbodykit or pypower."""
     if _is_json(path) or _is_pypower(open_tables(path)[0]):
-        matrix = np.column_stack(list(read_multipoles(path).multipoles.values()))
+        spectrum = read_multipoles(path, h=1.0, cuts=Cuts(ells=()))
+        matrix = np.column_stack(list(spectrum.multipoles.values()))
     else:
         matrix = read_matrix(path)
         if min(matrix.shape) > 1:
@@ -164,7 +223,12 @@ def _by_ell(values: Mapping[str, FloatArray], prefix: str) -> dict[int, FloatArr
 def _window_columns(table: Table) -> dict[str, Column]:
     if named := _named(table, [f"Q{ell}" for ell in _ELLS]):
         return {"s": "s" if table.find("s") else 0, **named}
-    return {"s": 0, **{f"Q{2 * index - 2}": index for index in range(1, table.width)}}
+    indices = table.data_fields if len(table.fields) > 1 else range(table.width)
+    return {"s": 0, **{f"Q{2 * n}": index for n, index in enumerate(indices[1:])}}
+
+
+def _length_powers(keys: Iterable[str]) -> dict[str, int]:
+    return {key: 3 if key.startswith("P") else -1 for key in keys if key.startswith(("P", "k"))}
 
 
 def _included(label: str, shot_noise: str | float) -> float | None:
@@ -199,6 +263,7 @@ def _unstack(
 ) -> dict[str, FloatArray]:
     """One column per multipole, from blocks that each run over the same bins."""
     k = values["k"]
+    check_column(label, "k", k, k < 0)
     found = 1 + int(np.count_nonzero(np.diff(k[np.isfinite(k)]) <= 0))
     ells = _ELLS[:found] if ells is None else ells
     if found != len(ells) or len(k) % found:
@@ -213,7 +278,9 @@ def _unstack(
     return {key: block[0] for key, block in blocks.items()} | powers
 
 
-def _from_nbodykit(poles: nbodykit.Poles, shot_noise: str | float | None) -> Spectrum:
+def _from_nbodykit(
+    poles: nbodykit.Poles, shot_noise: str | float | None, h: float | None
+) -> _Written:
     own, label = poles.shot_noise, poles.label
     if own is None and shot_noise is None:
         raise InputError(f"{label}: has no shot noise; give `shot_noise`: {_SHOT_NOISE_CHOICES}")
@@ -225,8 +292,11 @@ def _from_nbodykit(poles: nbodykit.Poles, shot_noise: str | float | None) -> Spe
         )
     if "k" not in poles.variables or poles.edges.shape != (len(poles.variables["k"]) + 1,):
         raise InputError(f"{label}: lacks k, or its bin edges do not match its rows")
-    edges = np.column_stack([poles.edges[:-1], poles.edges[1:]])
-    return _spectrum(label, poles.variables, "power_", edges, given if own is None else own)
+    values = {name: poles.variables[name] for name in ("k", "modes") if name in poles.variables}
+    values |= {"k_min": poles.edges[:-1], "k_max": poles.edges[1:]}
+    values |= {f"P{ell}": power for ell, power in _by_ell(poles.variables, "power_").items()}
+    scales = {key: (h or 1.0) ** power for key, power in _length_powers(values).items()}
+    return _Written(label, values, scales, given if own is None else own)
 
 
 def _from_pypower(
@@ -234,40 +304,63 @@ def _from_pypower(
     table: Table,
     columns: Mapping[str, Column] | None,
     shot_noise: str | float | None,
+    h: float | None,
+    cuts: Cuts,
 ) -> Spectrum:
-    if shot_noise is not None and _included(table.label, shot_noise):
-        raise InputError(
-            f"{table.label}: pypower's text has the shot noise subtracted, but `shot_noise` is "
-            f"{shot_noise}; leave that option out"
+    """Its header is the same whether or not the shot noise was removed, which is the default."""
+    included = None if shot_noise is None else _included(table.label, shot_noise) or None
+    stated = table.header["shotnoise"]
+    own = parse_number(stated) if is_number(stated) else None
+    if included and own is not None and not np.isclose(included, own, rtol=1e-2):
+        warn(
+            table.label,
+            f"`shot_noise: {included:g}` is taken from P0, but pypower's header gives {own:g}; "
+            "leave that option out, unless it was saved with remove_shotnoise=False",
         )
     columns = columns or {"k": "kavg", **_named(table, [f"P{ell}" for ell in _ELLS])}
     _check_keys(table.label, columns, None)
-    values = read_columns(source, {"k": "kavg", **columns, "modes": "nmodes", "middle": "kmid"})
-    middle, widths = values["middle"], np.diff(values["middle"])
-    edges = None
+    columns = {"k": "kavg", **columns, "modes": "nmodes", "kmid": "kmid"}
+    values, scales = read_measured(source, columns, _length_powers(columns), h)
+    values = {key: column for key, column in values.items() if key not in ("k_min", "k_max")}
+    middle, widths = values["kmid"], np.diff(values["kmid"])
     if len(widths) and np.allclose(widths, widths[0], rtol=1e-6, atol=0):
-        # The file has 13 digits; rounding restores edges such as 0 and 0.1 exactly.
-        edges = np.round(middle[:, None] + np.array([-0.5, 0.5]) * widths.mean(), 11) + 0.0
-    spectrum = _spectrum(table.label, values, "P", edges, None)
-    stated = table.header["shotnoise"]
-    subtracted = parse_number(stated) if is_number(stated) else None
-    return replace(spectrum, shot_noise=subtracted)
+        for key, side in (("k_min", -0.5), ("k_max", 0.5)):
+            # The file has 13 digits; rounding restores edges such as 0 and 0.1 exactly.
+            values[key] = np.round(middle + side * widths.mean(), 11) + 0.0
+            scales[key] = scales["kmid"]
+    spectrum = _spectrum(_Written(table.label, values, scales, included), cuts)
+    if included or own is None:
+        return spectrum
+    return replace(spectrum, shot_noise=own * spectrum.scales.get(0, 1.0))
 
 
-def _spectrum(
-    label: str,
-    values: Mapping[str, FloatArray],
-    prefix: str,
-    edges: FloatArray | None,
-    included: float | None,
-) -> Spectrum:
-    """The checked spectrum, with `included` taken from its monopole."""
-    k = values["k"]
+def _check_sentinels(written: _Written, empty: BoolArray, cuts: Cuts) -> None:
+    label, values = written.label, written.values
+    k = values["k"] * written.scales["k"]
+    used = ~empty & (k > 0) & (k >= cuts.k_min) & (k <= cuts.k_max)
+    for key in ("k_min", "k_max", "k"):
+        if key in values:
+            check_axis(label, key, values[key], used | (~empty & (k < 0)))
+    for ell, power in _by_ell(values, "P").items():
+        if ell in cuts.ells:
+            place = partial(_row_of, ell, written.first_rows.get(ell, 0))
+            check_sentinels(label, power, place, used)
+
+
+def _row_of(ell: int, first_row: int, index: int) -> str:
+    return f"row {first_row + index + 1:,} (P{ell})"
+
+
+def _spectrum(written: _Written, cuts: Cuts) -> Spectrum:
+    """The checked spectrum in Mpc/h, with the shot noise taken from its monopole."""
+    label, values, included = written.label, written.values, written.included
+    k = values["k"] * written.scales["k"]
     empty = ~np.isfinite(k) | (values.get("modes", 1) == 0)
+    _check_sentinels(written, empty, cuts)
+    scales = {ell: written.scales[f"P{ell}"] for ell in _by_ell(values, "P") if ell % 2 == 0}
     multipoles = {
-        ell: np.where(empty, np.nan, power - (included or 0) * (ell == 0))
-        for ell, power in _by_ell(values, prefix).items()
-        if ell % 2 == 0
+        ell: np.where(empty, np.nan, values[f"P{ell}"] - (included or 0) * (ell == 0)) * scale
+        for ell, scale in scales.items()
     }
     if not multipoles or np.isnan(list(multipoles.values())).all():
         raise InputError(f"{label}: holds no values of an even multipole")
@@ -277,6 +370,9 @@ def _spectrum(
         raise InputError(
             f"{label}: k must rise from row to row; for stacked multipoles, name the column P"
         )
-    if edges is not None and not np.all((np.diff(edges)[:, 0] > 0)[~empty]):
-        raise InputError(f"{label}: every bin needs two edges, with k_min below k_max")
-    return Spectrum(k, multipoles, edges, included)
+    edges = None
+    if "k_min" in values:
+        edges = np.column_stack([values[key] * written.scales[key] for key in ("k_min", "k_max")])
+        if not np.all((np.diff(edges)[:, 0] > 0)[~empty]):
+            raise InputError(f"{label}: every bin needs two edges, with k_min below k_max")
+    return Spectrum(k, multipoles, edges, included and included * scales.get(0, 1.0), scales)

@@ -4,21 +4,21 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.numerals import parse_number
+from cobaya_hybrid.files import integers
+from cobaya_hybrid.files.numerals import parse_exact
 
 Column = str | int
 Part = tuple[int, int]
 WHOLE: Part = (0, 1)
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\[(?!\d+\])(.*)\]|\((.*)\)|([\[(].*[\])]\^\S+))")
-_COMPONENT = re.compile(r"(.*?)\s*\[(\d+)\]")
+_COMPONENT = re.compile(r"(.*?)\s*\[(\d{1,20})\]")
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Field:
     name: str = ""
     unit: str = ""
     width: int | None = None
+    mask: int | None = None  # the column that is true in the rows where this one has no value
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Pick:
     index: int
     component: int | None = None
     text: bool = False
+    exact: bool = False  # whether long integers keep their digits, in the form of `integers`
 
 
 @dataclass(frozen=True)
@@ -61,11 +63,15 @@ class Table:
         """One float64 (or text) array per pick, for up to `chunk_rows` rows at a time."""
         held: list[list[Any]] = []
         count = 0
-        for piece in self.pieces(picks, chunk_rows, WHOLE if self.divided else part):
+        masks = {pick: mask for pick in picks if (mask := self._mask(pick))}
+        needed = [*picks, *masks.values()]
+        for piece in self.pieces(needed, chunk_rows, WHOLE if self.divided else part):
             if count + len(piece[0]) > chunk_rows:
                 yield _drain(held)
                 count = 0
-            held.append([self._convert(raw, pick) for raw, pick in zip(piece, picks, strict=True)])
+            raw = dict(zip(needed, piece, strict=True))
+            hidden = {pick: self._convert(raw[mask], mask) > 0 for pick, mask in masks.items()}
+            held.append([self._convert(raw[pick], pick, hidden.get(pick)) for pick in picks])
             count += len(piece[0])
         if count:
             yield _drain(held)
@@ -76,7 +82,7 @@ class Table:
             return self._at(int(column))
         if (index := self._named(column)) is not None:
             return Pick(index)
-        if column.strip().isdecimal():
+        if column.strip().isdecimal() and len(column) < 20:
             return self._at(int(column))
         match = _COMPONENT.fullmatch(column.strip())
         if match and (index := self._named(match[1])) is not None:
@@ -96,6 +102,13 @@ class Table:
                 f"choose one, such as '{stored.name}[0]'"
             )
         return pick
+
+    def pick_with_unit(self, column: Column) -> tuple[Pick, str]:
+        """The column, and any unit that follows its name or index, as in `RA [deg]`."""
+        stated = ""
+        if isinstance(column, str) and self.find(column) is None:
+            column, stated = split_unit(column)
+        return self.pick(column), stated
 
     def unit(self, pick: Pick) -> str:
         """The unit that the table states for a column, or the one in the column's name."""
@@ -117,6 +130,12 @@ class Table:
     def width(self) -> int:
         """How many columns an index can reach; those of a 2-D array count one by one."""
         return self.fields[0].width or 1 if len(self.fields) == 1 else len(self.fields)
+
+    @property
+    def data_fields(self) -> list[int]:
+        """The fields that are not the mask of another."""
+        masks = {stored.mask for stored in self.fields}
+        return [index for index in range(len(self.fields)) if index not in masks]
 
     def absence(self, column: Column) -> str:
         """The message for a column that the table lacks."""
@@ -159,17 +178,38 @@ class Table:
                 return found[0]
         return None
 
-    def _convert(self, raw: Any, pick: Pick) -> Any:
+    def _mask(self, pick: Pick) -> Pick | None:
+        index = self.fields[pick.index].mask
+        return None if index is None else Pick(index, pick.component)
+
+    def _convert(self, raw: Any, pick: Pick, hidden: Any = None) -> Any:
         if pick.component is not None:
             raw = raw[:, pick.component]
+        if hidden is not None:
+            raw = np.ma.array(raw, mask=hidden)
         if pick.text and raw.dtype.kind not in "SUOT":
             raise InputError(f"{self.label}: {self.title(pick)} holds numbers, not text")
         if pick.text:
             return _as_text(raw)
         try:
-            return _as_numbers(raw)
+            return _as_numbers(raw, pick.exact)
         except (ValueError, TypeError) as error:
             raise InputError(f"{self.label}: in {self.title(pick)}, {error}") from None
+
+
+def with_masks(table: Table) -> Table:
+    """The table with each column `NAME.mask` as the mask of `NAME`, which is how astropy saves."""
+    fields = list(table.fields)
+    for index, mask in enumerate(table.fields):
+        if mask.name.lower().endswith(".mask"):
+            name = mask.name[: -len(".mask")]
+            owners = [i for i, one in enumerate(fields) if one.name == name] or [
+                i for i, one in enumerate(fields) if _key(split_unit(one.name)[0]) == _key(name)
+            ]
+            for owner in owners:
+                if fields[owner].width == mask.width:
+                    fields[owner] = replace(fields[owner], mask=index)
+    return replace(table, fields=tuple(fields))
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -183,7 +223,7 @@ def _key(name: str) -> str:
 
 
 def _drain(held: list[list[Any]]) -> list[Any]:
-    joined = held[0] if len(held) == 1 else [np.concatenate(one) for one in zip(*held, strict=True)]
+    joined = held[0] if len(held) == 1 else list(map(integers.concatenate, zip(*held, strict=True)))
     held.clear()
     return joined
 
@@ -207,19 +247,28 @@ def _composed(cell: Any) -> str:
     return unicodedata.normalize("NFC", str(cell))
 
 
-def _as_numbers(raw: Any) -> FloatArray:
+def parse_cells(raw: Any) -> Any:
+    """The numbers in an array of text, as Python's ints and floats."""
+    return np.array([_parse(cell) for cell in _as_text(raw).ravel().tolist()], object).reshape(
+        raw.shape
+    )
+
+
+def _as_numbers(raw: Any, exact: bool) -> Any:
     if raw.dtype.kind in "SUOT":
-        return np.array([_parse(cell) for cell in _as_text(raw).tolist()])
+        values = integers.from_integers(parse_cells(raw))
+        return values if exact else np.ascontiguousarray(integers.real(values))
     if raw.dtype.kind not in "biufc":
         raise TypeError(f"the values are of type {raw.dtype}, not numbers")
-    values = np.array(np.ma.getdata(raw).real, dtype=np.float64)
-    if np.ma.is_masked(raw):
-        values[np.ma.getmask(raw)] = np.nan
-    return values
+    if exact and raw.dtype.kind in "iu":
+        values = integers.from_integers(np.ma.getdata(raw))
+    else:
+        values = np.array(np.ma.getdata(raw).real, dtype=np.float64)
+    return integers.blanked(values, np.ma.getmaskarray(raw)) if np.ma.is_masked(raw) else values
 
 
-def _parse(cell: str) -> float:
+def _parse(cell: str) -> float | int:
     try:
-        return parse_number(cell)
+        return parse_exact(cell)
     except ValueError as error:
         raise ValueError(f"{cell[:40]!r} {error}") from None

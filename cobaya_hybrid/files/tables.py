@@ -11,9 +11,10 @@ import numpy as np
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.decoding import kind_of
+from cobaya_hybrid.files.lengths import length_scale, names_length
 from cobaya_hybrid.files.memory_tables import memory_tables
 from cobaya_hybrid.files.numpy_tables import npy_tables, npz_tables
-from cobaya_hybrid.files.table import Column, Pick, Table
+from cobaya_hybrid.files.table import Column, Pick, Table, with_masks
 from cobaya_hybrid.files.text_tables import text_tables
 
 Source = Any  # a path, or a table in memory
@@ -29,12 +30,49 @@ def read_columns(source: Source, columns: Mapping[str, Column]) -> dict[str, Flo
     return dict(zip(columns, read_whole(table, picks), strict=True))
 
 
+def read_measured(
+    source: Source, columns: Mapping[str, Column], powers: Mapping[str, int], h: float | None
+) -> tuple[dict[str, FloatArray], dict[str, float]]:
+    """As `read_columns`, and the factor that brings each column to Mpc/h.
+
+    `powers` gives the power of length in those that have one. Each may be given with a unit.
+    """
+
+    def bind(table: Table) -> dict[str, tuple[Pick, str]]:
+        return {
+            key: table.pick_with_unit(column) if key in powers else (table.pick(column), "")
+            for key, column in columns.items()
+        }
+
+    table, found = choose_table(source, bind)
+    scales = dict.fromkeys(columns, 1.0)
+    for key, (pick, stated) in found.items():
+        if stated and not names_length(stated):
+            raise InputError(f"{table.label}: the unit '{stated}' does not suit `{key}`")
+        if key in powers:
+            scales[key] = length_scale(table, pick, stated or table.unit(pick), powers[key], h)
+    values = read_whole(table, [pick for pick, _ in found.values()])
+    return dict(zip(columns, values, strict=True)), scales
+
+
 def read_matrix(path: Path) -> FloatArray:
     """All the numbers in a file as a 2-D array, even if they form a single row or column."""
-    table, picks = choose_table(path, lambda t: [Pick(index) for index in range(len(t.fields))])
+    table, picks = _matrix_columns(path)
+    return np.column_stack(read_whole(table, picks))
+
+
+def matrix_scale(path: Path, power: int, h: float | None) -> float | None:
+    """What brings a matrix to (Mpc/h)^power, by its last column's unit; None if it has none."""
+    table, picks = _matrix_columns(path)
+    unit = table.unit(picks[-1])
+    return length_scale(table, picks[-1], unit, power, h) if names_length(unit) else None
+
+
+def _matrix_columns(path: Path) -> tuple[Table, list[Pick]]:
+    table, picks = choose_table(path, lambda table: list(map(Pick, table.data_fields)))
     if len(picks) > 1 and not table.ordered:
         raise InputError(f"{table.label}: holds several arrays, not one matrix")
-    return np.column_stack(read_whole(table, picks))
+    return table, picks
 
 
 def open_tables(source: Source) -> list[Table]:
@@ -49,7 +87,7 @@ def open_tables(source: Source) -> list[Table]:
     if not tables:
         name = source if isinstance(source, str | os.PathLike) else "the object in memory"
         raise InputError(f"{name}: holds no table")
-    return tables
+    return list(map(with_masks, tables))
 
 
 def split_place(path: Path) -> tuple[Path, str | None]:

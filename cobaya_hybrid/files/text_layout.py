@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.ecsv import described_fields
+from cobaya_hybrid.files.ecsv import read_description
 from cobaya_hybrid.files.numerals import PLAIN, Notation, is_missing, is_number, notation_of
 from cobaya_hybrid.files.table import Field
 from cobaya_hybrid.files.text_header import header_fields
 from cobaya_hybrid.files.text_lines import SPACES, is_comment, split_cells, uncommented
+from cobaya_hybrid.files.text_marks import RowForm, unmarked
 
 _SAMPLE_LINES = 400
 _SAMPLE_CHARACTERS = 2**16
@@ -30,6 +31,7 @@ class Layout:
     cells: int  # in a full row, counting the empty ones that pad it
     columns: range  # the cells that belong to the table
     fields: tuple[Field, ...]
+    form: RowForm
 
 
 def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
@@ -40,6 +42,9 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
     declared = _DECLARED.fullmatch(lines[0]) if lines else None
     delimiters = [declared[1]] if declared else _DELIMITERS
     trials = [trial for delimiter in delimiters if (trial := _try(lines, delimiter))]
+    if not trials:  # every row may begin with a comment mark
+        lines = _sample(list(map(unmarked, lines)))
+        trials = [trial for delimiter in delimiters if (trial := _try(lines, delimiter))]
     if not trials:
         raise InputError(f"{path}: has no rows of numbers")
     layout = max(trials, key=lambda trial: trial[0])[1]
@@ -48,8 +53,11 @@ def detect_layout(path: Path, lines: Sequence[str]) -> Layout:
 
 def _ecsv_layout(path: Path, lines: Sequence[str]) -> Layout:
     names_at = next((i for i, line in enumerate(lines) if not line.startswith("#")), len(lines))
-    fields, delimiter = described_fields(path, [line[2:] for line in lines[1:names_at]])
-    return Layout(delimiter, PLAIN, lines[: names_at + 1], len(fields), range(len(fields)), fields)
+    described = read_description(path, [line[2:] for line in lines[1:names_at]])
+    fields, delimiter = described.fields, described.delimiter
+    form = RowForm(delimiter, len(fields), described.numeric)
+    preamble = lines[: names_at + 1]
+    return Layout(delimiter, PLAIN, preamble, len(fields), range(len(fields)), fields, form)
 
 
 def _sample(lines: Sequence[str]) -> Sequence[str]:
@@ -74,8 +82,11 @@ def _try(lines: Sequence[str], delimiter: str) -> tuple[tuple[bool, ...], Layout
     width = Counter(len(cells) for cells in reversed(numeric.values())).most_common(1)[0][0]
     if width == 1 and delimiter != SPACES and not _DECLARED.fullmatch(lines[0]):
         return None
-    first = _first_row(split, [cells for cells in numeric.values() if len(cells) == width])
+    typical = [cells for cells in numeric.values() if len(cells) == width]
+    form = RowForm(delimiter, width, _numeric_columns(typical))
+    first = _first_row(split, typical, form.numeric)
     rows = [cells for i, cells in split.items() if i >= first]
+    first = _first_marked_row(lines, first, form)
     above = split_cells(uncommented(lines[first - 1]), delimiter) if first else []
     columns = _filled_columns([*rows, above] if len(above) == width else rows, width)
     fields = header_fields(lines[:first], delimiter, columns)
@@ -84,18 +95,38 @@ def _try(lines: Sequence[str], delimiter: str) -> tuple[tuple[bool, ...], Layout
     headed = named and delimiter != SPACES and len(above) == width
     clean = delimiter == ";" or headed or not any(_is_glued(c) for cells in rows for c in cells)
     even = all(columns.stop <= len(cells) and not any(cells[width:]) for cells in rows)
-    layout = Layout(delimiter, notation, lines[:first], width, columns, fields)
+    layout = Layout(delimiter, notation, lines[:first], width, columns, fields, form)
     return (clean, even or headed, named), layout
 
 
-def _first_row(split: dict[int, list[str]], typical: list[list[str]]) -> int:
-    """The first line that is like the rows of data, or that could be a damaged one of them."""
-    width = len(typical[0])
-    numeric = [
+def _numeric_columns(typical: list[list[str]]) -> list[int]:
+    return [
         column
-        for column in range(width)
+        for column in range(len(typical[0]))
         if 2 * sum(is_number(cells[column]) for cells in typical) > len(typical)
     ]
+
+
+def _first_marked_row(lines: Sequence[str], first: int, form: RowForm) -> int:
+    """`first`, or an earlier line under the header that may be a row despite its comment mark."""
+    for i in reversed(range(first)):
+        if not is_comment(lines[i]):
+            return first
+        if form.reading(lines[i]) == "comment":
+            if any(
+                f.name for f in header_fields(lines[i : i + 1], form.delimiter, range(form.cells))
+            ):
+                return first
+        else:
+            first = i
+    return first
+
+
+def _first_row(
+    split: dict[int, list[str]], typical: list[list[str]], numeric: Sequence[int]
+) -> int:
+    """The first line that is like the rows of data, or that could be a damaged one of them."""
+    width = len(typical[0])
     whole = (
         i
         for i, cells in split.items()
@@ -111,7 +142,7 @@ def _first_row(split: dict[int, list[str]], typical: list[list[str]]) -> int:
     return first
 
 
-def _could_be_row(cells: list[str], width: int, numeric: list[int]) -> bool:
+def _could_be_row(cells: list[str], width: int, numeric: Sequence[int]) -> bool:
     if len(cells) == width:
         cells = [cells[column] for column in numeric]
     given = [cell for cell in cells if not is_missing(cell)]

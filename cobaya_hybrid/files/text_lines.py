@@ -38,9 +38,9 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line)) and not starts_with_spreadsheet_error(line.lstrip(_FILLER))
 
 
-def without_comments(lines: list[str]) -> list[str]:
-    """The lines that are not comments."""
-    return [line for line in lines if line[0] not in _COMMENT_STARTS or not is_comment(line)]
+def comment_places(lines: list[str]) -> list[int]:
+    """Which of the lines begin like comments."""
+    return [i for i, line in enumerate(lines) if line[0] in _COMMENT_STARTS and is_comment(line)]
 
 
 def uncommented(line: str) -> str:
@@ -51,7 +51,8 @@ def uncommented(line: str) -> str:
 def split_cells(line: str, delimiter: str) -> list[str]:
     """A line's cells, without quotes, padding or a trailing comment."""
     if " #" in line and '"' not in line:
-        line = re.sub(r" #(?: .*|[a-z].*|$)" if delimiter == SPACES else r" # [^,;\t]*$", "", line)
+        remark = r" #(?: .*|[a-z].*|$)" if delimiter == SPACES else r" # [^,;\t]*$"
+        line = re.sub(remark, "", line.lstrip(" "))
     if delimiter == SPACES:
         if '"' not in line and "'" not in line:
             return line.split()

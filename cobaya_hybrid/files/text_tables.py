@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.numerals import parse_number
+from cobaya_hybrid.files.integers import LONG
+from cobaya_hybrid.files.notices import warn
+from cobaya_hybrid.files.numerals import parse_exact, parse_number
 from cobaya_hybrid.files.table import Part, Pick, Table
 from cobaya_hybrid.files.text_layout import Layout, detect_layout
-from cobaya_hybrid.files.text_lines import SPACES, line_blocks, split_cells, without_comments
+from cobaya_hybrid.files.text_lines import SPACES, comment_places, line_blocks, split_cells
+from cobaya_hybrid.files.text_marks import ADVICE, Reading
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(.*?)\s*")
 _SUMMARY = re.compile(
@@ -25,17 +28,23 @@ def text_tables(path: Path) -> list[Table]:
     """The table in a text file. Comments of the form `# name = value` become its header."""
     layout = detect_layout(path, next(line_blocks(path), []))
     settings = {m[1]: m[2] for line in layout.preamble if (m := _SETTING.fullmatch(line))}
-    return [Table(str(path), layout.fields, None, partial(_pieces, path, layout), header=settings)]
+    pieces = partial(_pieces, path, layout, set())
+    return [Table(str(path), layout.fields, None, pieces, header=settings)]
 
 
 def _pieces(
-    path: Path, layout: Layout, picks: Sequence[Pick], most_rows: int, part: Part
+    path: Path,
+    layout: Layout,
+    warned: set[Reading],
+    picks: Sequence[Pick],
+    most_rows: int,
+    part: Part,
 ) -> Iterator[list[Any]]:
     """Rows are dealt to the ranks in turn, since their number is not known beforehand."""
     rank, ranks = part
     skip, seen = len(layout.preamble), 0
     for block in line_blocks(path):
-        lines = without_comments(block[skip:])
+        lines = _rows(path, block[skip:], layout, warned)
         _check_no_summary(path, lines[-_SUMMARY_ROWS:])
         start = (rank - seen) % ranks
         mine, numbers = lines[start::ranks], range(seen + 1, seen + 1 + len(lines))[start::ranks]
@@ -45,6 +54,20 @@ def _pieces(
                 path, mine[some], numbers[some], layout, picks
             )
         skip, seen = 0, seen + len(lines)
+
+
+def _rows(path: Path, lines: list[str], layout: Layout, warned: set[Reading]) -> list[str]:
+    """The lines that are not comments. The first doubt of each kind gets a warning."""
+    comments = set()
+    for place in comment_places(lines):
+        reading = layout.form.reading(lines[place])
+        if reading in ("comment", "likely comment"):
+            comments.add(place)
+        if reading in ADVICE and reading not in warned:
+            warned.add(reading)
+            line = lines[place].strip()[:60]
+            warn(str(path), f"the line {line!r}, like any other of its kind, {ADVICE[reading]}")
+    return [line for i, line in enumerate(lines) if i not in comments] if comments else lines
 
 
 def _check_no_summary(path: Path, last_lines: list[str]) -> None:
@@ -58,18 +81,30 @@ def _parse_plain(lines: list[str], layout: Layout, picks: Sequence[Pick]) -> lis
 
     Unused cells are parsed as one character, so that it still checks the length of every row.
     """
-    used = {layout.columns[pick.index] for pick in picks}
     if layout.notation.decimal != "." or any(pick.text for pick in picks):
         return None
-    dtype = [(str(cell), "f8" if cell in used else "U1") for cell in range(layout.cells)]
+    cells = [layout.columns[pick.index] for pick in picks]
+    if any(layout.fields[pick.index].width for pick in picks):
+        return None
+    if (rows := _load(lines, layout, dict.fromkeys(cells, "f8"))) is None:
+        return None
+    columns = [rows[str(cell)] for cell in cells]
+    long = [i for i, pick in enumerate(picks) if pick.exact and np.any(np.abs(columns[i]) >= LONG)]
+    if long:
+        words = _load(lines, layout, {cells[i]: "O" for i in long})
+        for i in long:
+            columns[i] = words[str(cells[i])]
+    return columns
+
+
+def _load(lines: list[str], layout: Layout, types: dict[int, str]) -> Any:
+    dtype = [(str(cell), types.get(cell, "U1")) for cell in range(layout.cells)]
     delimiter = None if layout.delimiter == SPACES else layout.delimiter
     try:
         rows = np.loadtxt(lines, dtype, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
     except ValueError:
         return None
-    if len(rows) != len(lines):
-        return None
-    return [rows[str(layout.columns[pick.index])] for pick in picks]
+    return rows if len(rows) == len(lines) else None
 
 
 def _parse_by_cell(
@@ -92,16 +127,24 @@ def _parse_by_cell(
                 raise InputError(
                     f"{path}: row {number:,}, column {name!r}: {cell[:40]!r} {error}"
                 ) from None
-    return [np.array(column) for column in columns]
+    return [_as_array(column, pick) for column, pick in zip(columns, picks, strict=True)]
+
+
+def _as_array(values: list[Any], pick: Pick) -> Any:
+    if pick.text:
+        return np.array(values)
+    floats = np.array(values, float)
+    return np.array(values, object) if pick.exact and np.any(np.abs(floats) >= LONG) else floats
 
 
 def _parse_cell(cell: str, layout: Layout, pick: Pick) -> Any:
     if pick.text:
         return cell
     width = layout.fields[pick.index].width
+    parse = parse_exact if pick.exact else parse_number
     if width is None:
-        return parse_number(cell, layout.notation)
-    components = [parse_number(component.strip("[] ")) for component in cell.split(",")]
+        return parse(cell, layout.notation)
+    components = [parse(component.strip("[] ")) for component in cell.split(",")]
     if len(components) != width:
         raise ValueError(f"should have {width} components")
     return components

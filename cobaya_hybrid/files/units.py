@@ -1,6 +1,7 @@
 """The units that catalogues state for their coordinates."""
 
 import re
+import warnings
 from typing import Literal
 
 Dimension = Literal["angle", "speed", "length"]
@@ -26,7 +27,7 @@ _LITTLE_H = re.compile(
 def measure(unit: str) -> tuple[Dimension, float] | None:
     """What a unit measures, and its size in degrees, km/s or Mpc; None for any other text.
 
-    A factor of h in a length is ignored, because distances are taken as they are.
+    A factor of h in a length is ignored, and left to `lengths`.
     """
     text = unit.strip()
     if "pc" in text.lower():
@@ -40,7 +41,8 @@ def measure(unit: str) -> tuple[Dimension, float] | None:
 
     from astropy import units  # slow to import, and the usual units do not need it
 
-    parsed = units.Unit(text, parse_strict="silent")
+    with warnings.catch_warnings(action="ignore"):
+        parsed = units.Unit(text, parse_strict="silent")
     for dimension, base in _BASES.items():
         if parsed.is_equivalent(base):
             return dimension, float(parsed.to(base))

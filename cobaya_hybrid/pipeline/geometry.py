@@ -15,6 +15,7 @@ from cobaya_hybrid.cartesian.model import Window, gaussian_variance
 from cobaya_hybrid.cartesian.window import theory_nodes, window_matrix, window_multipoles
 from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.dataset import CartesianGeometry, Sampling, Sky, SphericalGeometry
+from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.limits import check_mesh
 from cobaya_hybrid.maths.quadrature import gauss_rule
 from cobaya_hybrid.parallel import Team
@@ -62,8 +63,15 @@ def spherical_geometry(
 def survey_lattice(survey: Survey, selection: Selection) -> Lattice:
     edges = survey.edges
     extent = float(np.ptp(selection.bounds, axis=0).max())
-    box = survey.box_size or box_size(extent, edges[-1], survey.dk)
-    check_mesh(mesh_size(box, edges[-1]))
+    automatic = box_size(extent, edges[-1], survey.dk)
+    box = survey.box_size or automatic
+    if box * edges[-1] < 2 * np.pi:
+        raise InputError(
+            f"box_size: a box of {box:g} Mpc/h has no wavevector below k_max; raise it, or leave "
+            "it out"
+        )
+    check_mesh(mesh_size(min(box, automatic), edges[-1]))
+    check_mesh(mesh_size(box, edges[-1]), survey.box_size)
     return Lattice(box, edges)
 
 

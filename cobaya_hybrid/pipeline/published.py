@@ -2,19 +2,28 @@
 
 import logging
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.arrays import BoolArray, FloatArray, IntArray
 from cobaya_hybrid.cartesian.bins import ELLS, Bins
 from cobaya_hybrid.cartesian.model import Window
 from cobaya_hybrid.cartesian.window import WINDOW_ELLS, spline_weights, theory_nodes, window_matrix
 from cobaya_hybrid.cosmology import Distances
 from cobaya_hybrid.dataset import CartesianGeometry
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.spectra import read_mock_spectra, read_multipoles, read_window_multipoles
-from cobaya_hybrid.files.tables import read_matrix
+from cobaya_hybrid.files.sentinels import check_axis, check_sentinels
+from cobaya_hybrid.files.spectra import (
+    Cuts,
+    mock_scale,
+    read_mock_spectra,
+    read_multipoles,
+    read_window_multipoles,
+)
+from cobaya_hybrid.files.tables import matrix_scale, read_matrix
 from cobaya_hybrid.survey.config import MAX_BINS, Survey
 from cobaya_hybrid.survey.sections import CovarianceSource, WindowFiles, source_name
 
@@ -23,6 +32,7 @@ logger = logging.getLogger(__name__)
 _MAX_WAVENUMBER = 2.0  # h/Mpc
 # No survey has the modes to measure a typical bin to one part in this.
 _MAX_PRECISION = 1e5
+_NO_WEIGHT = 1e5  # a variance above this is no sentinel
 # Of the correlation matrix: the least eigenvalue of any and of a published one, and the asymmetry.
 _SINGULAR, _NEARLY_SINGULAR, _ASYMMETRY = 1e-7, 2e-3, 1e-4
 
@@ -107,24 +117,56 @@ def _check_covariance(covariance: FloatArray, k: FloatArray, name: str, mocks: i
         raise InputError(f"{name}: the covariance is {fault}")
 
 
-def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArray, int | None]:
-    """The covariance of the used bins, and the number of mocks behind it."""
+def _among(rows: IntArray, size: int) -> BoolArray:
+    return np.isin(np.arange(size), rows)
+
+
+def _cell(row: int, column: int) -> str:
+    return f"row {row + 1:,}, column {column + 1:,}"
+
+
+def _stated_covariance(name: str, matrix: FloatArray, layout: Layout) -> FloatArray:
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"{name}: a covariance is square, not {len(matrix)} x {matrix.shape[1]}")
+    if np.allclose(matrix.diagonal(), 1) and np.count_nonzero(matrix) > len(matrix):
+        raise InputError(f"{name}: its diagonal is 1, like a correlation matrix's")
+    rows = layout.rows(len(matrix), name)
+    used = np.outer(*[_among(rows, len(matrix))] * 2)
+    # A huge variance is a usual way to give a bin no weight.
+    used[np.diag_indices_from(used)] &= matrix.diagonal() < _NO_WEIGHT
+    check_sentinels(name, matrix, _cell, used)
+    return matrix[np.ix_(rows, rows)]
+
+
+def _mock_covariance(name: str, paths: list[Path], layout: Layout) -> tuple[FloatArray, int]:
+    size = len(layout.file_ells) * layout.k.size
+    rows = layout.rows(size, name)
+    spectra = read_mock_spectra(paths, size, _among(rows, size))
+    if len(spectra) < 2:
+        raise InputError(f"{name}: one mock gives no covariance")
+    return np.atleast_2d(np.cov(spectra.T))[np.ix_(rows, rows)], len(spectra)
+
+
+def read_covariance(
+    source: CovarianceSource, layout: Layout, scales: Sequence[float] | None = None
+) -> tuple[FloatArray, int | None]:
+    """The covariance of the used bins in (Mpc/h)^6, and the number of mocks behind it.
+
+    Unless it states a unit, it has those of the multipoles, which `scales` brought to (Mpc/h)^3.
+    """
     if source.spectra is None:
-        name, matrix, mocks = source_name(source.file), read_matrix(source.file), source.mocks
-        if matrix.shape[0] != matrix.shape[1]:
-            raise InputError(
-                f"{name}: a covariance is square, not {len(matrix)} x {matrix.shape[1]}"
-            )
-        if np.allclose(matrix.diagonal(), 1) and np.count_nonzero(matrix) > len(matrix):
-            raise InputError(f"{name}: its diagonal is 1, like a correlation matrix's")
+        name, mocks = source_name(source.file), source.mocks
+        covariance = _stated_covariance(name, read_matrix(source.file), layout)
+        own = matrix_scale(source.file, 6, source.h)
+        own = own and own**0.5
     else:
         name = source_name(source.spectra[0])
-        spectra = read_mock_spectra(source.spectra, len(layout.file_ells) * layout.k.size)
-        if len(spectra) < 2:
-            raise InputError(f"{name}: one mock gives no covariance")
-        matrix, mocks = np.atleast_2d(np.cov(spectra.T)), len(spectra)
-    rows = layout.rows(len(matrix), name)
-    covariance = matrix[np.ix_(rows, rows)]
+        covariance, mocks = _mock_covariance(name, source.spectra, layout)
+        own = mock_scale(source.spectra[0], source.h)
+    if own or scales is None or source.h_units is not None:
+        scales = [own or (source.h or 1.0) ** 3] * len(layout.ells)
+    factors = np.repeat(scales, layout.used.size)
+    covariance = covariance * np.outer(factors, factors)
     k = layout.k[layout.used]
     _check_covariance(covariance, k, name, mocks)
     # It can be inverted, but the fit would hang on differences that no window is known well for.
@@ -137,17 +179,22 @@ def read_covariance(source: CovarianceSource, layout: Layout) -> tuple[FloatArra
 
 def _from_matrix(files: WindowFiles, layout: Layout, bins: Bins) -> tuple[FloatArray, FloatArray]:
     name, matrix, k = source_name(files.matrix), read_matrix(files.matrix), read_matrix(files.k)
+    check_axis(source_name(files.k), "k", k.ravel())
     if min(k.shape) > 1 or k.size < 2 or not np.all((k > 0) & (k < np.inf)):
         raise InputError(f"{source_name(files.k)}: expected one column of positive wavenumbers")
-    k = k.ravel()
+    k = k.ravel() * (matrix_scale(files.k, -1, files.h) or 1 / (files.h or 1.0))
     columns = len(files.ells) * k.size
     if columns not in matrix.shape:
         raise InputError(
             f"{name}: it is {len(matrix)} x {matrix.shape[1]}, but {len(files.ells)} multipoles on "
             f"the {k.size} wavenumbers of {source_name(files.k)} need {columns} columns"
         )
-    matrix = matrix if matrix.shape[1] == columns else matrix.T
-    matrix = matrix[layout.rows(len(matrix), name)]
+    is_upright = matrix.shape[1] == columns
+    size = matrix.shape[0 if is_upright else 1]
+    rows = layout.rows(size, name)
+    used = _among(rows, size)
+    check_sentinels(name, matrix, _cell, used[:, None] if is_upright else used)
+    matrix = (matrix if is_upright else matrix.T)[rows]
     if not np.isfinite(matrix).all():
         raise InputError(f"{name}: the window has missing values in the bins that are used")
     nodes = theory_nodes(bins.k.max(), k.min(), k.max())
@@ -164,7 +211,7 @@ def _read_window(
     where = np.array([distance]), np.ones(1)
     if files.matrix is not None:
         return Window(layout.ells, *_from_matrix(files, layout, bins), *where), None
-    s, given = read_window_multipoles(files.file, files.columns)
+    s, given = read_window_multipoles(files.file, files.columns, files.h)
     poles = np.array([given.get(ell, np.zeros_like(s)) for ell in WINDOW_ELLS])
     nodes = theory_nodes(bins.k.max())
     matrix = window_matrix(
@@ -185,6 +232,8 @@ def read_published(
         columns=section.columns,
         stacked=section.stacked,
         shot_noise=section.shot_noise,
+        h=section.h,
+        cuts=Cuts(survey.k_min, survey.k_max or np.inf, survey.ells or ELLS),
     )
     file_ells = tuple(section.stacked or sorted(spectrum.multipoles))
     ells = tuple(sorted(survey.ells or set(file_ells) & set(ELLS)))
@@ -206,7 +255,9 @@ def read_published(
         )
     logger.info(f"multipoles: using {used.size} of {k.size} bins; {k.size - filled.size} are empty")
     layout = Layout(k, filled, used, file_ells, ells)
-    covariance, mocks = read_covariance(survey.covariance, layout)
+    covariance, mocks = read_covariance(
+        survey.covariance, layout, [spectrum.scales[ell] for ell in ells]
+    )
     precision = np.median(np.abs(values[:, used]).ravel() / np.sqrt(covariance.diagonal()))
     if precision > _MAX_PRECISION:
         raise InputError(

@@ -8,7 +8,9 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cosmology import MAX_REDSHIFT, SPEED_OF_LIGHT, Distances
+from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.catalogue import Rows, count_rows, read_rows
+from cobaya_hybrid.files.memory_tables import holding_ranks
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.survey.mask import Mask, rotation
 from cobaya_hybrid.survey.sections import Catalogue, source_name
@@ -47,12 +49,18 @@ def read_objects(
 ) -> Iterator[tuple[Objects, FloatArray]]:
     """This rank's chunks, each with its rows lost to `select`, the radial cut and the mask."""
     for source in catalogue.file:
+        if (ranks := holding_ranks(source)) not in (1, team.size):
+            raise InputError(
+                f"{label}: the catalogue is spread over {ranks} MPI ranks, but is read by "
+                f"{team.size}; call `prepare` on all of them, with its communicator as `comm`"
+            )
         chunks = read_rows(
             source,
             catalogue.columns,
             catalogue.select,
             chunk_rows=CHUNK_ROWS,
             part=(team.rank, team.size),
+            h=catalogue.h,
         )
         size = count_rows(source)
         total = size and -(-size // (CHUNK_ROWS * team.size))

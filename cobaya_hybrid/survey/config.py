@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import MAX_REDSHIFT
+from cobaya_hybrid.bounds import BIAS_RANGE, MAX_P_PNG
+from cobaya_hybrid.cosmology import MAX_REDSHIFT, _camb_params
 from cobaya_hybrid.files.yaml_file import read_yaml
 from cobaya_hybrid.schema import (
     Folded,
@@ -33,10 +34,14 @@ from cobaya_hybrid.survey.sections import (
     SkyMapFile,
     WeightTable,
     WindowFiles,
+    WithLengths,
 )
 
 MAX_BINS = 400
 DEFAULT_BIAS = 2.0
+DENSITY_RANGE = 1e-12, 100  # (h/Mpc)^3
+_WAVENUMBER_RANGE = 1e-6, 100  # h/Mpc
+_LEAST_DEPTH = {"r_range": 1e-2, "z_range": 1e-5}
 _CAMB_SPELLING = {name.lower(): name for name in ("H0", "As", "logA", "YHe", "TCMB", "Alens")}
 _HUBBLE_KEYS = ("H0", "cosmomc_theta", "thetastar")
 # Values outside these are a slip of units, such as 1e9 As for As, that CAMB would accept.
@@ -49,6 +54,14 @@ _CAMB_RANGES = {
     "sigma8": (0.01, 10),
     "ns": (0, 2),
     "mnu": (0, 20),
+    "cosmomc_theta": (1e-3, 0.1),
+    "thetastar": (1e-3, 0.1),
+}
+# CAMB may stall or crash beyond these. It takes other values than numbers for some of them.
+_CAMB_LIMITS = {
+    **{"tau": (0, 1), "YHe": (0, 1), "TCMB": (0.1, 10), "nnu": (0, 100)},
+    **{"w": (-10, 1), "wa": (-10, 10), "nrun": (-1, 1), "nrunrun": (-1, 1)},
+    **{"pivot_scalar": (1e-6, 100), "num_massive_neutrinos": (0, 100), "lmax": (0, 1e5)},
 }
 _KEYWORDS = ("randoms", "fit", "fnl", "constant", "inverse_growth")
 _CATALOGUE_KEYS = ("galaxies", "randoms", "mask", "nbar", "r_range", "z_range", "k_hyb")
@@ -61,9 +74,9 @@ def _camb_value(name: str, value: Any) -> Any:
             value = float(value)
     if isinstance(value, str | bool) and name not in _CAMB_RANGES:
         return value
-    low, high = _CAMB_RANGES.get(name, (-1e30, 1e30))
+    low, high = (_CAMB_RANGES | _CAMB_LIMITS).get(name, (-1e30, 1e30))
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-        limits = f" from {low:g} to {high:g}" if name in _CAMB_RANGES else ""
+        limits = f" from {low:g} to {high:g}" if high < 1e30 else ""
         raise ValueError(f"{name}: expected a number{limits} (got {value!r:.40})")
     return value
 
@@ -100,7 +113,7 @@ MaskSpec = Annotated[
     Discriminator(_mask_form),
 ]
 DensitySpec = Annotated[
-    Annotated[Number, Field(ge=1e-12, le=100), Tag("<number>")]
+    Annotated[Number, Field(ge=DENSITY_RANGE[0], le=DENSITY_RANGE[1]), Tag("<number>")]
     | Annotated[Literal["randoms", "fit"], Folded, Tag("<keyword>")]
     | Annotated[DensityTable, Tag("<section>")],
     _forms("a number, randoms or fit"),
@@ -127,22 +140,22 @@ class Survey(Settings):
     r_range: Annotated[tuple[NonNegative, Positive], Pair] | None = None
     z_range: Annotated[tuple[Redshift, Redshift], Pair] | None = None
     nbar: DensitySpec | None = None
-    fkp_power: NonNegative = 0.0
+    fkp_power: Annotated[NonNegative, Field(le=1e15)] = 0.0
     radial_weight: WeightSpec | None = None
     systematics: Annotated[list[SkyMapFile], Listed] = Field([])
     snapshot_z: Redshift | None = None
     redshift_space: bool = True
     integral_constraint: Annotated[Literal["global", "radial", "none"], Folded] = "global"
     bias_evolution: EvolutionSpec = "constant"
-    fiducial_bias: Positive | None = None
-    fiducial_p_png: Number = 1.0
-    k_hyb: Positive | None = None
+    fiducial_bias: Annotated[Positive, Field(le=BIAS_RANGE[1])] | None = None
+    fiducial_p_png: Annotated[Number, Field(ge=-MAX_P_PNG, le=MAX_P_PNG)] = 1.0
+    k_hyb: Annotated[Positive, Field(le=_WAVENUMBER_RANGE[1])] | None = None
     concentration: Annotated[float, Field(gt=0, lt=1)] = 0.5
     k_min: NonNegative = 0.0
     k_max: Positive | None = None
     dk: Positive = 0.01
     ells: Ells | None = None
-    box_size: Positive | None = None
+    box_size: Annotated[Positive, Field(le=1e9)] | None = None
     multipoles: Multipoles | None = None
     covariance: CovarianceSource | None = None
     window: WindowFiles | None = None
@@ -211,6 +224,10 @@ class Survey(Settings):
             for key in ("window", "k_min"):
                 if getattr(self, key):
                     raise ValueError(f"{key}: this key is for published `multipoles` only")
+            low, high = _WAVENUMBER_RANGE
+            for key in ("k_max", "dk"):
+                if not low <= (k := getattr(self, key)) <= high:
+                    raise ValueError(f"{key}: expected {low:g} to {high:g} h/Mpc (got {k:g})")
             if not 1 <= self.k_max / self.dk + 1e-6 < MAX_BINS + 1:  # type: ignore[operator]
                 raise ValueError(f"dk: k_max / dk must give 1 to {MAX_BINS} bins")
         if self.k_hyb and self.k_max and self.k_hyb > self.k_max:
@@ -229,6 +246,8 @@ class Survey(Settings):
         for key in ("r_range", "z_range"):
             if (limits := getattr(self, key)) and limits[0] >= limits[1]:
                 raise ValueError(f"{key}: the lower end {limits[0]:g} is not below {limits[1]:g}")
+            if limits and limits[1] - limits[0] < _LEAST_DEPTH[key]:
+                raise ValueError(f"{key}: its ends are less than {_LEAST_DEPTH[key]:g} apart")
         if "randoms" in (self.mask, self.nbar):
             self._require(" by `mask: randoms` and `nbar: randoms`", "randoms")
         if self.mask == "randoms" and self.integral_constraint == "none":
@@ -245,6 +264,17 @@ class Survey(Settings):
                 )
         if self.radial_weight == "fnl":
             self._require(" by `radial_weight: fnl`", "fiducial_bias")
+        return self
+
+    @model_validator(mode="after")
+    def _lengths(self) -> Self:
+        """Tell the sections that are in Mpc the fiducial h."""
+        for _, section in self:
+            if isinstance(section, WithLengths) and section.h_units is False:
+                section.adopt((self.fiducial.get("H0") or _camb_params(self.fiducial).H0) / 100)
+        for section in (self.covariance, self.window):
+            if self.multipoles and section and section.h_units is None:
+                section.adopt(self.multipoles.h)
         return self
 
 

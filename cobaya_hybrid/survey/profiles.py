@@ -2,16 +2,29 @@
 
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.arrays import BoolArray, FloatArray
 from cobaya_hybrid.cosmology import MAX_REDSHIFT, Distances
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.tables import read_columns
+from cobaya_hybrid.files.sentinels import check_axis, check_column
+from cobaya_hybrid.files.tables import read_measured
+from cobaya_hybrid.survey.config import DENSITY_RANGE
 from cobaya_hybrid.survey.sections import BiasTable, RadialTable, source_name
 from cobaya_hybrid.tracer import Population
 
 _SQUARE_DEGREE = np.radians(1) ** 2
 # A table may fall short of the range by this fraction, which allows for rounded numbers.
 _SLACK = 1e-4
+_LENGTH_POWERS = {"distance": 1, "distance_min": 1, "distance_max": 1, "nbar": -3}
+
+
+def _check_density(name: str, nbar: FloatArray, used: BoolArray) -> None:
+    """Hold a table to the range of a constant nbar. It may fall to zero in places."""
+    (least, most), inside = DENSITY_RANGE, np.where(used, nbar, 0)
+    if (peak := inside.max()) > most or 0 < peak < least:
+        raise InputError(
+            f"{name}: nbar peaks at {peak:g} (row {inside.argmax() + 1:,}), but a density is from "
+            f"{least:g} to {most:g} (h/Mpc)^3; is the column a count, or in another unit?"
+        )
 
 
 def read_profile(
@@ -19,7 +32,8 @@ def read_profile(
 ) -> FloatArray:
     """Rows of ascending distance and value. Bins give their centres, and are flat to the ends."""
     name = source_name(table.file)
-    columns = read_columns(table.file, table.columns)
+    written, scales = read_measured(table.file, table.columns, _LENGTH_POWERS, table.h)
+    columns = {key: column * scales[key] for key, column in written.items()}
     for key, column in columns.items():
         bad = np.flatnonzero(~np.isfinite(column) | (column < 0))
         if bad.size:
@@ -30,12 +44,20 @@ def read_profile(
     axis = "redshift" if {"redshift", "redshift_min"} & set(columns) else "distance"
     ends = np.array([columns.get(key, columns.get(axis)) for key in (f"{axis}_min", f"{axis}_max")])
     if axis == "redshift" and ends.max() > MAX_REDSHIFT:
-        raise InputError(f"{name}: a redshift of {ends.max():g}; is this column a distance?")
+        row = ends.max(axis=0).argmax() + 1
+        raise InputError(
+            f"{name}: a redshift of {ends.max():g} in row {row:,}; is this column a distance?"
+        )
     points = np.vstack([ends.min(axis=0), ends.mean(axis=0), ends.max(axis=0)])
     order = np.argsort(points[1])
     low, s, high = (distances.to_distance(points) if axis == "redshift" else points)[:, order]
     (key,) = (key for key in columns if not key.startswith(axis))
     values = columns[key][order]
+    # The rows within the survey, and the one beyond each end that interpolation draws on.
+    used = np.empty(s.size, bool)
+    used[order] = (np.append(s[1:], np.inf) > limits[0]) & (np.append(-np.inf, s[:-1]) < limits[1])
+    for role in columns:
+        (check_column if role == key else check_axis)(name, role, written[role], used)
     if np.any(np.diff(s) == 0):
         raise InputError(f"{name}: the same {axis} appears in more than one row")
     # Interpolation would fill a missing bin, which is as likely to have been an empty one.
@@ -47,6 +69,8 @@ def read_profile(
         if np.any(high == low):
             raise InputError(f"{name}: counts per square degree need {axis}_min and {axis}_max")
         values = values / (_SQUARE_DEGREE * (high**3 - low**3) / 3)
+    if key in ("nbar", "per_square_degree"):
+        _check_density(name, values[np.argsort(order)], used)
     if axis in columns and s.size > 2:
         # Single values may be the centres of bins, which reach half a step further.
         low, high = s - (s[1] - s[0]) / 2, s + (s[-1] - s[-2]) / 2

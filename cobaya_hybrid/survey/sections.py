@@ -12,11 +12,13 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainSerializer,
+    PrivateAttr,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from cobaya_hybrid.bounds import MAX_MOCKS
 from cobaya_hybrid.files.tables import split_place
 from cobaya_hybrid.schema import Folded, Listed, NonNegative, Number, Pair, Settings, known_keys
 
@@ -83,7 +85,23 @@ Ells = Annotated[list[Literal[0, 2, 4]], Listed, Field(min_length=1), AfterValid
 Frame = Annotated[Literal["equatorial", "galactic", "ecliptic"], Folded]
 
 
-class Columned(Settings):
+class WithLengths(Settings):
+    """A section whose files hold lengths. `h_units` says what one without h in its unit means."""
+
+    h_units: bool | None = None
+    _h: float | None = PrivateAttr(None)
+
+    @property
+    def h(self) -> float | None:
+        """What brings such a length to Mpc/h; None if the survey file does not say."""
+        return 1.0 if self.h_units else self._h
+
+    def adopt(self, h: float | None) -> None:
+        """Take the factor `h`, which only the whole survey file can tell."""
+        self._h = h
+
+
+class Columned(WithLengths):
     """A section whose `columns` take one entry from each of `choices`, and any of `optional`."""
 
     choices: ClassVar[list[list[str]]] = []
@@ -187,13 +205,16 @@ class SkyBox(Settings):
         return self
 
 
+ShotNoise = Annotated[NonNegative, Field(le=1e20)]
+
+
 class Multipoles(Columned):
     optional = ["k", "k_min", "k_max", "P", "P0", "P2", "P4"]  # noqa: RUF012
 
     file: Source
     columns: dict[str, Column] | None = None
     stacked: list[int] | None = None
-    shot_noise: Annotated[NonNegative | Literal["subtracted"] | None, Folded] = None
+    shot_noise: Annotated[ShotNoise | Literal["subtracted"] | None, Folded] = None
 
     @field_validator("shot_noise", mode="wrap")
     @classmethod
@@ -223,12 +244,12 @@ class WindowFiles(Columned):
         return self
 
 
-class CovarianceSource(Settings):
+class CovarianceSource(WithLengths):
     file: Source = None
     spectra: Sources | None = None
     catalogues: Sources | None = None
     simulate: Annotated[Literal["randoms", "gaussian", "lognormal"], Folded] | None = None
-    mocks: Annotated[int, Field(ge=3)] | None = None
+    mocks: Annotated[int, Field(ge=3, le=100 * MAX_MOCKS)] | None = None
     seed: Annotated[int, Field(ge=0)] = 0
 
     @property
@@ -242,4 +263,8 @@ class CovarianceSource(Settings):
             raise ValueError("give exactly one of `file`, `spectra`, `catalogues` and `simulate`")
         if self.simulate and self.mocks is None:
             raise ValueError("`simulate` needs `mocks`, the number of realisations")
+        if self.simulate and (self.mocks or 0) > MAX_MOCKS:
+            raise ValueError(f"mocks: at most {MAX_MOCKS:,} can be simulated (got {self.mocks:,})")
+        if self.h_units is not None and not self.is_published:
+            raise ValueError("h_units is for `file` and `spectra`; `catalogues` follow `galaxies`")
         return self

@@ -86,13 +86,33 @@ def test_faults_in_plain_tables(tmp_path, options, cause):
 def test_each_code_has_its_own_shot_noise_convention(tmp_path, nbodykit_json):
     pypower = tmp_path / "pypower.txt"
     pypower.write_text(PYPOWER)
-    for path, right, wrong in [(nbodykit_json, 100, "subtracted"), (pypower, "subtracted", 100)]:
+    for path, right in [(nbodykit_json, 100), (pypower, "subtracted")]:
         for spectrum in (read_multipoles(path), read_multipoles(path, shot_noise=right)):
             assert_spectrum(spectrum)
             assert_allclose(spectrum.edges, EDGES)
             assert spectrum.shot_noise == 100
-        with pytest.raises(InputError, match="leave that option out"):
-            read_multipoles(path, shot_noise=wrong)
+    with pytest.raises(InputError, match="leave that option out"):
+        read_multipoles(nbodykit_json, shot_noise="subtracted")
+
+
+def test_pypower_may_have_kept_its_shot_noise(tmp_path, log):
+    path = tmp_path / "pypower.txt"
+    path.write_text(PYPOWER.replace("9.0e+02", "1.0e+03").replace("8.0e+02", "9.0e+02"))
+    spectrum = read_multipoles(path, shot_noise=100)
+    assert_spectrum(spectrum)
+    assert (spectrum.shot_noise, log.messages) == (100, [])
+    assert read_multipoles(path, shot_noise=500).multipoles[0][1] == 500
+    assert "pypower's header gives 100" in log.text
+
+
+@pytest.mark.parametrize("code", ["nbodykit", "pypower"])
+def test_other_codes_may_have_worked_in_mpc(tmp_path, nbodykit_json, code):
+    (tmp_path / "pypower.txt").write_text(PYPOWER)
+    path = nbodykit_json if code == "nbodykit" else tmp_path / "pypower.txt"
+    spectrum = read_multipoles(path, h=0.5)
+    assert_allclose(spectrum.edges, 2 * EDGES)
+    assert_allclose([spectrum.k, spectrum.multipoles[0]], [2 * K, POWER[0] / 8])
+    assert spectrum.shot_noise == 12.5
 
 
 def test_a_pickled_pypower_result_is_refused(tmp_path):

@@ -122,3 +122,10 @@ def test_several_files_are_one_catalogue(tmp_path, census, objects, names):
 
 def test_a_pattern_with_no_match_is_named(tmp_path, census, refusal):
     assert "r?.fits: no such file" in refusal(census, tmp_path / "r?.fits")
+
+
+def test_a_catalogue_over_several_ranks_is_not_read_by_one(census, objects, refusal):
+    class Spread(dict):
+        comm = SimpleNamespace(size=2)
+
+    assert "spread over 2 MPI ranks, but is read by 1" in refusal(census, Spread(objects))

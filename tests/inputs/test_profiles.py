@@ -79,3 +79,20 @@ def test_the_published_table_of_cmass(keys, distances):
     (path,) = (SHARED / "data/nz").glob("nbar_DR12*")
     section = read_survey(keys | {"nbar": {"file": path, "columns": EDGES}}).nbar
     assert_allclose(read_profile(section, distances, (1150, 1750))[1], np.loadtxt(path)[:, 3])
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [(2e5, "peaks at 200000 (row 3)"), (99, "row 3 of nbar holds 99"), (-999, "first: row 3")],
+)
+def test_a_value_that_is_no_density_is_refused_with_its_row(profile, refusal, value, cause):
+    rows = TABLE.copy()
+    rows[2, 3] = value
+    assert cause in refusal(profile, rows, CENTRES)
+
+
+def test_a_table_is_held_to_the_range_of_a_density_only_where_it_is_used(profile, refusal):
+    assert "a density is from 1e-12" in refusal(profile, TABLE * [1, 1, 1, 1e-12, 1], CENTRES)
+    rows = TABLE.copy()
+    rows[-1, 3] = 2e5
+    assert_allclose(profile(rows, CENTRES, (10, 300))[1], rows[:, 3])

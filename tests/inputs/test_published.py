@@ -136,3 +136,43 @@ def test_the_advice_on_the_covariance_of_cmass_works(published, refusal):
     message = refusal(published, *files)
     k_min = float(re.search(r"nearly singular at the lowest k.*`k_min: (.*)`", message)[1])
     assert published(*files, k_min=k_min)[0].bins.k[0] < 0.005
+
+
+def with_value(values, value, *places):
+    values = np.array(values)
+    for place in places:
+        values[place] = value
+    return values
+
+
+TABLE = np.column_stack([K, *POWER])
+STACK = np.column_stack([np.tile(K, 2), POWER.ravel()])
+STACKED = NAMED | {"columns": {"k": 0, "P": 1}}
+
+
+@pytest.mark.parametrize("value", [-99, -999, -9999, -99.99, 9999, 1e30, -1.6375e30])
+def test_a_sentinel_is_refused_with_its_row(published, refusal, value):
+    matrix = with_value(np.eye(12, 18), value, (3, 1))
+    cases = {
+        "pk.txt: row 2 (P0)": {"table": with_value(TABLE, value, (1, 1))},
+        "pk.txt: row 9 (P2)": {"table": with_value(STACK, value, (8, 1)), "section": STACKED},
+        "cov.txt: row 2, column 3": {"covariance": with_value(COVARIANCE, value, (1, 2), (2, 1))},
+        "row 5 of mock 8": {"covariance": with_value(MOCKS, value, (7, 4)), "form": "spectra"},
+        "row 4 of Q2": {"window": {"file": with_value(WINDOW, value, (3, 2))}},
+        "w_matrix.txt: row 4, column 2": {"window": {"matrix": matrix, "k": K}},
+        "w_matrix.txt: row 2, column 4": {"window": {"matrix": matrix.T, "k": K}},
+    }
+    for place, options in cases.items():
+        assert f"{place} holds {value:g}" in refusal(published, **options)
+
+
+def test_a_sentinel_in_a_bin_that_is_cut_does_no_harm(published):
+    table = with_value(TABLE, -999, (0, 1), (3, 2))
+    covariance = with_value(COVARIANCE, -999, (0, 0), (7, 7))
+    assert_allclose(published(table, NAMED, covariance, k_min=0.02, ells=[0])[1], POWER[:1, 1:])
+
+
+def test_a_rounded_value_that_may_be_real_gets_a_warning(published, log):
+    table = np.column_stack([K, POWER[0], [-1200, -1100, -999, -870, -760, -655]])
+    assert published(table)[1][1, 2] == -999
+    assert "pk.txt: row 3 (P2) holds -999, which is used as it is" in log.text
