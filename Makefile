@@ -7,7 +7,7 @@ ONE_THREAD := OMP_NUM_THREADS=1
 RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
-.PHONY: demo test lint demo-data check-install
+.PHONY: demo test lint demo-data check-install check-floors
 .PHONY: validation overlap observed paper forecasts public-data benchmarks scale
 
 $(VENV)/.installed: pyproject.toml
@@ -66,3 +66,8 @@ scale: $(VENV)/.installed
 SOURCE ?= wheel
 check-install:
 	.ci/check-install $(PYTHON) $(SOURCE)
+
+# The same with the lowest version of each dependency. They have wheels for the oldest Python.
+OLDEST_PYTHON ?= python3.11
+check-floors:
+	.ci/check-install $(OLDEST_PYTHON) floors
