@@ -236,7 +236,7 @@ def _included(label: str, shot_noise: str | float) -> float | None:
     text = str(shot_noise).strip().lower()
     if text == "subtracted":
         return None
-    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?", text):
+    if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e-\d+|e\+?\d{1,2})?", text):
         raise InputError(f"{label}: `shot_noise` is {_SHOT_NOISE_CHOICES}, not {shot_noise!r}")
     return float(text)
 

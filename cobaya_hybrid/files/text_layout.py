@@ -17,7 +17,7 @@ from cobaya_hybrid.files.text_marks import RowForm, unmarked
 _SAMPLE_LINES = 400
 _SAMPLE_CHARACTERS = 2**16
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # in order of preference
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_DECLARED = re.compile(r'"?sep=([^"])"?[,;\t]*', re.IGNORECASE)
 _ONE_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?\s*")
 
 
@@ -96,7 +96,9 @@ def _try(lines: Sequence[str], delimiter: str) -> tuple[tuple[bool, ...], Layout
     clean = delimiter == ";" or headed or not any(_is_glued(c) for cells in rows for c in cells)
     even = all(columns.stop <= len(cells) and not any(cells[width:]) for cells in rows)
     layout = Layout(delimiter, notation, lines[:first], width, columns, fields, form)
-    return (clean, even or headed, named), layout
+    # Under the header `# id z`, a comma is no delimiter in the row `J1 0,5`.
+    torn = delimiter == "," and not headed and all(map(_has_torn_number, rows))
+    return (clean, even or headed, named, not (named and torn)), layout
 
 
 def _numeric_columns(typical: list[list[str]]) -> list[int]:
@@ -156,6 +158,11 @@ def _filled_columns(rows: list[list[str]], width: int) -> range:
     """The cells of a row, less the empty columns that a spreadsheet leaves at either side."""
     filled = [c for c in range(width) if any(len(cells) > c and cells[c] for cells in rows)]
     return range(filled[0], filled[-1] + 1)
+
+
+def _has_torn_number(cells: list[str]) -> bool:
+    """Whether the first cell is a word and then the start of a number with a decimal comma."""
+    return bool(re.search(r'\s"?[-+]?\d+$', cells[0]))
 
 
 def _is_glued(cell: str) -> bool:

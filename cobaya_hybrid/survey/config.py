@@ -41,7 +41,8 @@ MAX_BINS = 400
 DEFAULT_BIAS = 2.0
 DENSITY_RANGE = 1e-12, 100  # (h/Mpc)^3
 _WAVENUMBER_RANGE = 1e-6, 100  # h/Mpc
-_LEAST_DEPTH = {"r_range": 1e-2, "z_range": 1e-5}
+_LEAST_REACH = {"r_range": 0.1, "z_range": 3e-5}  # and a shell is at least a hundredth as deep
+_LEAST_REDSHIFT = 1e-8  # CAMB cannot step from a lower one to 0
 _CAMB_SPELLING = {name.lower(): name for name in ("H0", "As", "logA", "YHe", "TCMB", "Alens")}
 _HUBBLE_KEYS = ("H0", "cosmomc_theta", "thetastar")
 # Values outside these are a slip of units, such as 1e9 As for As, that CAMB would accept.
@@ -196,6 +197,13 @@ class Survey(Settings):
             raise ValueError(f"give only one of {' and '.join(amplitudes)}")
         return result
 
+    @field_validator("snapshot_z", "effective_z")
+    @classmethod
+    def _resolvable(cls, z: float | None) -> float | None:
+        if z and z < _LEAST_REDSHIFT:
+            raise ValueError(f"a redshift above 0 is at least {_LEAST_REDSHIFT:g} (got {z:g})")
+        return z
+
     @model_validator(mode="before")
     @classmethod
     def _default_constraint(cls, values: Any) -> Any:
@@ -246,8 +254,11 @@ class Survey(Settings):
         for key in ("r_range", "z_range"):
             if (limits := getattr(self, key)) and limits[0] >= limits[1]:
                 raise ValueError(f"{key}: the lower end {limits[0]:g} is not below {limits[1]:g}")
-            if limits and limits[1] - limits[0] < _LEAST_DEPTH[key]:
-                raise ValueError(f"{key}: its ends are less than {_LEAST_DEPTH[key]:g} apart")
+            least = _LEAST_REACH[key]
+            if limits and (limits[1] < least or limits[1] - limits[0] < least / 100):
+                raise ValueError(
+                    f"{key}: it must reach {least:g}, and span at least {least / 100:g}"
+                )
         if "randoms" in (self.mask, self.nbar):
             self._require(" by `mask: randoms` and `nbar: randoms`", "randoms")
         if self.mask == "randoms" and self.integral_constraint == "none":

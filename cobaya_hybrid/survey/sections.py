@@ -186,6 +186,7 @@ class SkyMapFile(Settings):
         return {"file": value} if isinstance(value, str | os.PathLike) else value
 
 
+_LEAST_ANGLE = 1e-4  # degrees
 Longitude = Annotated[Number, Field(ge=-360, le=720)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 
@@ -198,7 +199,7 @@ class SkyBox(Settings):
 
     @model_validator(mode="after")
     def _has_area(self) -> Self:
-        if self.dec[0] >= self.dec[1] or self.ra[0] == self.ra[1]:
+        if min(self.dec[1] - self.dec[0], abs(self.ra[1] - self.ra[0])) < _LEAST_ANGLE:
             raise ValueError(f"the box ra {list(self.ra)}, dec {list(self.dec)} has no area")
         if abs(self.ra[1] - self.ra[0]) > 360 + 1e-9:
             raise ValueError(f"ra {list(self.ra)} spans more than 360 degrees")

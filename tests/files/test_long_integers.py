@@ -1,6 +1,7 @@
 """IDs and flags of 64 bits keep every digit, in every format and through `select`."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from astropy.io import fits
 from astropy.table import MaskedColumn, Table
@@ -102,6 +103,7 @@ def test_a_missing_id_does_not_round_the_others(tmp_path, form):
     )
     if form == "pandas":
         source = table.to_pandas()
+        source["ID"] = pd.array(table["ID"].tolist(), "Int64")
     else:
         table.write(source := tmp_path / f"table.{form}")
     assert kept(source, "ID % 2 == 0", 10) == [4]

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -86,6 +86,7 @@ def test_integers_read_back_with_every_digit(path, values, other):
 
 @seeded
 @given(joined(TABLE_PARTS))
+@example('sep="\n1"2\n"3"4')
 def test_any_text_gives_a_matrix_or_one_line(path, text):
     path.write_text(text, encoding="utf-8", errors="replace")
     try:

@@ -129,6 +129,13 @@ def test_damaged_and_ambiguous_text_is_refused(tmp_path, text, cause):
         read_matrix(write(tmp_path, text))
 
 
+@pytest.mark.parametrize(
+    "text", ["# id z\nJ1 1,5\n", '# id z\nJ1 "1,5"\n', "# id z\nNGC 7,1.5\n", "id,z\nM 3,1.5\n"]
+)
+def test_a_decimal_comma_after_a_word_is_no_delimiter(tmp_path, text):
+    assert read_columns(write(tmp_path, text), {"z": "z"})["z"].tolist() == [1.5]
+
+
 def test_one_column_under_a_declared_separator(tmp_path):
     assert read_matrix(write(tmp_path, "sep=,\n0.5\n1.5\n")).tolist() == [[0.5], [1.5]]
 
