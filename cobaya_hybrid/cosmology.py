@@ -198,6 +198,11 @@ def _camb_params(cosmology: Mapping[str, Any]) -> Any:
     return params
 
 
+def little_h(cosmology: Mapping[str, Any]) -> float:
+    """H0 over 100 km/s/Mpc for these CAMB parameters, which may give theta instead."""
+    return float(cosmology.get("H0") or _camb_params(cosmology).H0) / 100
+
+
 def fiducial_distances(cosmology: Mapping[str, Any]) -> Distances:
     """The distance-redshift relation for these CAMB parameters."""
     import camb

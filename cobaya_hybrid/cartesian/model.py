@@ -16,6 +16,7 @@ from cobaya_hybrid.tracer import VELOCITY, Population, Tracer
 MU, MU_WEIGHTS = (values[8:] for values in gauss_panels(np.array([-1, 1]), 16))
 LEGENDRE = eval_legendre(np.array(ELLS)[:, None], MU)
 _TO_MULTIPOLES = (2 * np.array(ELLS)[:, None] + 1) * LEGENDRE * MU_WEIGHTS
+USUAL_BIASES = 0.3, 12.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,17 @@ class Window:
         """P_0 on `k`, before the window."""
         power = population.coefficients(tracer) @ self.templates(theory, population)
         return np.asarray(MU_WEIGHTS @ power.reshape(MU.size, -1))
+
+    def matching_bias(
+        self, theory: LinearTheory, population: Population, monopole: FloatArray, k: FloatArray
+    ) -> float:
+        """The b1 among `USUAL_BIASES` whose P_0 has the mean over modes of `monopole` on `k`."""
+        trials, templates = np.geomspace(*USUAL_BIASES, 60), self.templates(theory, population)
+        models = [
+            self.multipoles(population.coefficients(tracer) @ templates, tracer)[0] @ k**2
+            for tracer in map(Tracer, trials)
+        ]
+        return float(np.interp(monopole @ k**2, models, trials))
 
 
 def gaussian_variance(multipoles: FloatArray, shot_noise: float) -> FloatArray:

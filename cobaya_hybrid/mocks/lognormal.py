@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter1d
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.mocks.grid import Evolution, FieldGrid, Waves, displacement, field_covariance
-from cobaya_hybrid.mocks.poisson import highest_value, seen_through
+from cobaya_hybrid.mocks.poisson import highest_value, require_room, seen_through
 from cobaya_hybrid.survey.selection import Objects, Selection
 from cobaya_hybrid.tracer import Population, Tracer
 
@@ -97,6 +97,7 @@ class LognormalMocks:
         variance = np.sum(self.weights * (covariance @ self.weights), axis=0)
         rate = np.exp(np.sum(self.weights * fields, axis=0) - variance / 2)
         rate *= self.ceiling * (density * highest_value(mask) * grid.cell**3)
+        require_room(float(rate.sum()))
         home = np.repeat(np.arange(rate.size), rng.poisson(rate))
 
         position = grid.centres[:, home] + grid.cell * (rng.random((3, home.size)) - 0.5)

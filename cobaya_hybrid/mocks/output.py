@@ -12,6 +12,7 @@ from cobaya_hybrid.atomic import whole
 from cobaya_hybrid.cosmology import SPEED_OF_LIGHT, Distances
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.expression import parse_expression
+from cobaya_hybrid.files.table import split_unit
 from cobaya_hybrid.survey.catalogue import Volume, solar_velocity
 from cobaya_hybrid.survey.mask import rotation
 from cobaya_hybrid.survey.sections import Catalogue
@@ -58,6 +59,10 @@ def mock_table(objects: Objects, volume: Volume, like: Catalogue | None) -> Tabl
     values = _coordinates(
         replace(objects, direction=turn @ objects.direction), volume.distances, like
     )
+    h = like.h if like and like.h else 1.0
+    for key in {"distance", *"xyz"} & set(columns):
+        if "h" not in split_unit(str(columns[key]))[1].lower():
+            values[key] = values[key] / h
     wanted |= {column: (key.upper(), values[key]) for key, column in columns.items()}  # type: ignore[misc]
     table = Table()
     for index in range(1 + max((key for key in wanted if isinstance(key, int)), default=-1)):

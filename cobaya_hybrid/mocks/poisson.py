@@ -3,10 +3,17 @@
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.limits import require_memory
 from cobaya_hybrid.survey.mask import Mask, PixelMask
 from cobaya_hybrid.survey.selection import Objects, Selection
 
 _BATCH = 2_000_000
+_BYTES_PER_OBJECT = 120
+
+
+def require_room(objects: float) -> None:
+    """Refuse a mock of more `objects` than the memory holds."""
+    require_memory(_BYTES_PER_OBJECT * objects, f"a mock of {objects:.3g} objects", "lower nbar")
 
 
 def highest_value(mask: Mask) -> float:
@@ -21,6 +28,7 @@ def seen_through(mask: Mask, direction: FloatArray, rng: np.random.Generator) ->
 def unclustered(selection: Selection, rng: np.random.Generator, density: float = 1.0) -> Objects:
     """A random catalogue at `density` times the survey's."""
     mask, radial = selection.footprint.mask, selection.radial
+    require_room(density * selection.count)
     s = np.linspace(radial.r_min, radial.r_max, 8193)
     middles = (s[1:] + s[:-1]) / 2
     cumulative = np.append(0, np.cumsum(radial.density(middles) * np.diff(s**3) / 3))

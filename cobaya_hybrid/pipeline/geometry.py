@@ -11,7 +11,7 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import ELLS, Bins, Lattice, box_size, mesh_size
 from cobaya_hybrid.cartesian.constraint import constraint_terms
 from cobaya_hybrid.cartesian.covariance import gaussian_covariance
-from cobaya_hybrid.cartesian.model import Window, gaussian_variance
+from cobaya_hybrid.cartesian.model import USUAL_BIASES, Window, gaussian_variance
 from cobaya_hybrid.cartesian.window import theory_nodes, window_matrix, window_multipoles
 from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.dataset import CartesianGeometry, Sampling, Sky, SphericalGeometry
@@ -34,7 +34,6 @@ from cobaya_hybrid.tracer import Population, Tracer
 logger = logging.getLogger(__name__)
 
 _LIGHT_CONE_NODES = 5
-_BIAS_RANGE = 0.3, 12.0
 
 
 def describe_sky(setup: Setup) -> Sky:
@@ -111,10 +110,8 @@ def fitted_bias(
     k: FloatArray,
 ) -> float:
     """The bias that matches the monopole's mean over modes, to two decimals."""
-    trials = np.geomspace(*_BIAS_RANGE, 60)
-    models = [window.predict(theory, population, Tracer(b1))[0] @ k**2 for b1 in trials]
-    bias = round(float(np.interp(monopole @ k**2, models, trials)), 2)
-    if bias in _BIAS_RANGE:
+    bias = round(window.matching_bias(theory, population, monopole, k), 2)
+    if bias in USUAL_BIASES:
         logger.warning(
             f"the monopole is far from that of any usual bias, so the covariance is set at b1 = "
             f"{bias:g}; check the catalogue, or give `fiducial_bias`"

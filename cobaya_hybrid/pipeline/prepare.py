@@ -25,6 +25,8 @@ from cobaya_hybrid.pipeline.published import (
 )
 from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks, objects_of
 from cobaya_hybrid.survey.build import Setup, build_setup, survey_volume
+from cobaya_hybrid.survey.census import MAP_NSIDE
+from cobaya_hybrid.survey.checks.selection import check_selection
 from cobaya_hybrid.survey.config import DEFAULT_BIAS, Survey
 from cobaya_hybrid.survey.profiles import read_population
 from cobaya_hybrid.tracer import Tracer
@@ -67,7 +69,7 @@ def _counts(setup: Setup) -> Counts | None:
     if census is None:
         return None
     dropped = tuple(int(count) for count in census.dropped)
-    sky = census.sky[1].astype(np.float32)
+    sky = census.sky_at(MAP_NSIDE)[1].astype(np.float32)
     return Counts(int(census.totals[0]), dropped, sky, census.edges, census.radial[1])
 
 
@@ -100,6 +102,17 @@ def _measure_galaxies(survey: Survey, setup: Setup, measurer: Measurer, team: Te
             f"(do the weights include FKP weights?); {outcome}"
         )
     return measurer.catalogue(objects_of(survey.galaxies, setup, team))
+
+
+def _check_galaxies(
+    survey: Survey, setup: Setup, shape: CartesianGeometry | build.Windowed, measured: Measurement
+) -> None:
+    """Against the selection, at the bias that they show, which need not be `fiducial_bias`."""
+    bias = max(survey.fiducial_bias or 0, DEFAULT_BIAS)
+    if 0 in shape.ells:
+        monopole = measured.multipoles[0]
+        bias = shape.window.matching_bias(setup.theory, setup.population, monopole, shape.bins.k)
+    check_selection(survey, setup, max(bias, 1.0))
 
 
 def _require_positive(covariance: FloatArray, dk: float) -> None:
@@ -198,6 +211,8 @@ def prepare_survey(
 
     shape = published[0] if published else windowed
     assert shape is not None
+    if measurement:
+        _check_galaxies(survey, setup, shape, measurement)
     bias, noise = survey.fiducial_bias or DEFAULT_BIAS, measurement.noise if measurement else 1.0
     if survey.fiducial_bias is None and measurement and 0 in shape.ells:
         monopole = measurement.multipoles[0]
@@ -243,6 +258,7 @@ def _with_geometry(survey: Survey, earlier: Dataset, team: Team) -> Dataset:
     basis = geometry.spherical.space.basis if geometry.spherical else None
     measurer = Measurer(setup.selection, basis, spectra, team, _randoms(survey, setup, team))
     measurement = _measure_galaxies(survey, setup, measurer, team)
+    _check_galaxies(survey, setup, geometry.cartesian, measurement)
     return Dataset(ours, (), geometry, measurement, _counts(setup))
 
 

@@ -20,8 +20,8 @@ from cobaya_hybrid.tracer import Tracer
 
 
 def objects_of(catalogue: Catalogue, setup: Setup, team: Team) -> Iterator[Objects]:
-    for objects, _ in read_objects(catalogue, setup.volume, team, "transforming"):
-        yield objects
+    for chunk in read_objects(catalogue, setup.volume, team, "transforming"):
+        yield chunk.objects
 
 
 def measure_catalogues(

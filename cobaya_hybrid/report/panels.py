@@ -18,6 +18,11 @@ TEXTS = {
         "The mask, in pixels of about one degree. Dots trace the weighted counts of galaxies in "
         f"those pixels, if there is a catalogue; at most {survey.MAX_DOTS:,} are drawn.",
     ),
+    "counts": (
+        "Counts over expected counts",
+        "Expected from the mask, at the galaxies' mean density. Clustering and shot noise mottle "
+        "the map; an edge, a stripe or a step points to an error in the selection.",
+    ),
     "power": (
         "Power",
         "Lines are the fiducial model, with the window and the integral constraint. Shot noise is "
@@ -30,7 +35,8 @@ TEXTS = {
     ),
     "radial": (
         "Radial selection",
-        "The density where the mask is 1. Clustering scatters the counts beyond Poisson errors.",
+        "The density where the mask is 1, and the counts over those expected from nbar. Clustering "
+        "scatters the counts beyond Poisson errors.",
     ),
     "compression": (
         "Compression",
@@ -60,6 +66,8 @@ def panels(data: Dataset, comparison: Callable[[], Comparison]) -> dict[str, Cal
     if sky:
         found["sky"] = lambda: survey.sky_figure(sky, data.counts)
         found["radial"] = lambda: survey.radial_figure(data, sky)
+    if sky and (counts := data.counts):
+        found["counts"] = lambda: survey.count_figure(sky, counts)
     if spherical:
         found["compression"] = lambda: survey.compression_figure(spherical)
     if spherical and data.measurement and data.measurement.modes is not None:
@@ -72,7 +80,7 @@ def panels(data: Dataset, comparison: Callable[[], Comparison]) -> dict[str, Cal
 def plot_data(data: Dataset | str | PathLike[str], figure: str = "power") -> Figure:
     """One figure of `cobaya-hybrid inspect`, for a data set or its directory.
 
-    `figure` is one of sky, power, modes, radial, compression, window and correlation.
+    `figure` is one of sky, counts, power, modes, radial, compression, window and correlation.
     """
     loaded = data if isinstance(data, Dataset) else store.load(data)
     known = panels(loaded, lambda: compare(loaded))

@@ -1,18 +1,24 @@
 """Figures of a survey's geometry: sky, depth, compression, window and covariance."""
 
+from typing import Any
+
 import healpy as hp
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.window import WINDOW_ELLS
 from cobaya_hybrid.dataset import CartesianGeometry, Counts, Dataset, Sky, SphericalGeometry
 from cobaya_hybrid.report.style import BLUE, COLOURS, GREY, ORANGE, WAVENUMBER, new_figure
 from cobaya_hybrid.spherical.compression import Concentration
+from cobaya_hybrid.survey.mask import resample
 
 MAX_DOTS = 12_000
 _SUBPIXELS, _RADIAL_BINS = 8, 32
+_PIXEL_COUNT = 40
 _DISTANCE = r"[$h^{-1}\,$Mpc]"
 _ANGLES = {"equatorial": ("right ascension", "declination")}
 
@@ -35,29 +41,65 @@ def _central_longitude(mask: FloatArray) -> int:
     return 30 * round(np.degrees(np.arctan2(y, x)) / 30) if is_lopsided else 0
 
 
-def sky_figure(sky: Sky, counts: Counts | None) -> Figure:
-    """The mask with the galaxies on it. Longitude grows to the left, as seen from the Earth."""
+def _sky_axes(sky: Sky, values: FloatArray, label: str, **look: Any) -> tuple[Figure, Axes]:
+    """A RING map. Longitude grows to the left, as seen from the Earth."""
     figure, centre = new_figure(11, 5.2), _central_longitude(sky.mask)
     axes = figure.add_subplot(projection="mollweide")
     x, y = np.linspace(-180, 180, 481), np.linspace(-90, 90, 241)
     middles = np.meshgrid(centre - (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2)
-    values = sky.mask[hp.ang2pix(hp.get_nside(sky.mask), *middles, lonlat=True)]
-    shades = LinearSegmentedColormap.from_list("mask", ["white", "#8fc3e6"])
-    image = axes.pcolormesh(np.radians(x), np.radians(y), values, cmap=shades, vmin=0)
-    figure.colorbar(image, label="completeness", shrink=0.7, pad=0.02)
-    if counts is not None:
-        longitude, latitude = galaxy_dots(counts)
-        across = (centre - longitude + 180) % 360 - 180
-        axes.plot(np.radians(across), np.radians(latitude), ".", color="#16222e", ms=1.8, mew=0)
+    shown = values[hp.ang2pix(hp.get_nside(values), *middles, lonlat=True)]
+    image = axes.pcolormesh(np.radians(x), np.radians(y), shown, **look)
+    figure.colorbar(image, label=label, shrink=0.7, pad=0.02)
     ticks = np.arange(-120, 121, 60)
     axes.set_xticks(np.radians(ticks), [f"{(centre - tick) % 360}°" for tick in ticks])
     axes.set_yticks(np.radians(np.arange(-60, 61, 30)))
-    for label in axes.get_xticklabels():
-        label.set_bbox({"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1})
+    for text in axes.get_xticklabels():
+        text.set_path_effects([withStroke(linewidth=2, foreground="white")])
     frame = sky.frame.capitalize()
     names = _ANGLES.get(sky.frame, (f"{frame} longitude", f"{frame} latitude"))
     axes.set(xlabel=f"{names[0]} [deg]", ylabel=f"{names[1]} [deg]")
     axes.grid(color=GREY, alpha=0.35, lw=0.5)
+    return figure, axes
+
+
+def sky_figure(sky: Sky, counts: Counts | None) -> Figure:
+    """The mask with the galaxies on it."""
+    shades = LinearSegmentedColormap.from_list("mask", ["white", "#8fc3e6"])
+    figure, axes = _sky_axes(sky, sky.mask, "completeness", cmap=shades, vmin=0)
+    if counts is not None:
+        longitude, latitude = galaxy_dots(counts)
+        across = (_central_longitude(sky.mask) - longitude + 180) % 360 - 180
+        axes.plot(np.radians(across), np.radians(latitude), ".", color="#16222e", ms=1.8, mew=0)
+    return figure
+
+
+def count_ratios(sky: Sky, counts: Counts) -> FloatArray:
+    """Counts over expected counts, in the finest RING pixels that typically expect enough.
+
+    It is NaN where a pixel neither holds nor expects more than a few galaxies.
+    """
+    nside = hp.get_nside(sky.mask)
+    while True:
+        observed, expected = (
+            resample(each.astype(float), nside) for each in (counts.sky, sky.mask)
+        )
+        observed, expected = (counts.kept * each / each.sum() for each in (observed, expected))
+        if expected @ expected >= _PIXEL_COUNT * counts.kept or nside <= 4:
+            break
+        nside //= 2
+    ratio = observed / np.maximum(expected, 1e-3)
+    return np.where(np.maximum(observed, expected) > _PIXEL_COUNT / 8, ratio, np.nan)
+
+
+def count_figure(sky: Sky, counts: Counts) -> Figure:
+    ratio = count_ratios(sky, counts)
+    known = np.abs(ratio[np.isfinite(ratio)] - 1)
+    reach = float(np.clip(6 * np.median(known), 0.05, 1)) if known.size else 1.0
+    label = (
+        f"counts / expected, in pixels of {np.degrees(hp.nside2resol(hp.get_nside(ratio))):.1f}°"
+    )
+    figure, axes = _sky_axes(sky, ratio, label, cmap="RdBu_r", vmin=1 - reach, vmax=1 + reach)
+    axes.set_facecolor("0.85")
     return figure
 
 
@@ -71,10 +113,32 @@ def counted_density(sky: Sky, counts: Counts) -> tuple[FloatArray, FloatArray, F
     return (edges[1:] + edges[:-1]) / 2, sums / volumes, errors / volumes
 
 
+def radial_ratios(sky: Sky, counts: Counts) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Distances, and the counts over the expected ones there, with their Poisson errors."""
+    s, density, errors = counted_density(sky, counts)
+    fine = np.linspace(counts.edges[0], counts.edges[-1], 32 * s.size + 1)
+    volumes = 4 * np.pi * sky.mask.mean(dtype=float) * np.diff(fine**3).reshape(s.size, -1) / 3
+    numbers = volumes * sky.radial.density((fine[1:] + fine[:-1]) / 2).reshape(s.size, -1)
+    expected = numbers.sum(axis=1) / volumes.sum(axis=1) * counts.radial.sum() / numbers.sum()
+    expected = np.where(expected > 0, expected, np.nan)
+    return s, density / expected, errors / expected
+
+
+def _draw_radial_ratio(axes: Axes, sky: Sky, counts: Counts) -> None:
+    axes.errorbar(*radial_ratios(sky, counts), fmt="o", color=BLUE, ms=3.5, lw=1)
+    axes.axhline(1, color=ORANGE, lw=1)
+    low, high = axes.get_ylim()
+    axes.set(ylabel="counts / expected", ylim=(max(low, -0.05), min(high, 3)))
+
+
 def radial_figure(data: Dataset, sky: Sky) -> Figure:
     """nbar against the counts, by distance and, on a light cone, by redshift."""
-    figure, radial, epochs = new_figure(7, 4), sky.radial, data.geometry.theory.epochs
-    axes = figure.subplots()
+    figure, radial, epochs = new_figure(7, 4.6), sky.radial, data.geometry.theory.epochs
+    if data.counts:
+        axes, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+        _draw_radial_ratio(bottom, sky, data.counts)
+    else:
+        axes = bottom = figure.subplots()
     s = np.linspace(radial.r_min, radial.r_max, 500)
     nbar = radial.density(s)
     axes.plot(s, nbar, color=ORANGE, label=r"stated $\bar n$")
@@ -84,7 +148,8 @@ def radial_figure(data: Dataset, sky: Sky) -> Figure:
     if data.counts:
         points = counted_density(sky, data.counts)
         axes.errorbar(*points, fmt="o", color=BLUE, ms=3.5, lw=1, label="counts, Poisson errors")
-    axes.set(xlabel=f"distance {_DISTANCE}", ylabel=r"density [$h^3\,$Mpc$^{-3}$]", xlim=s[[0, -1]])
+    axes.set(ylabel=r"density [$h^3\,$Mpc$^{-3}$]", xlim=s[[0, -1]])
+    bottom.set_xlabel(f"distance {_DISTANCE}")
     if nbar.max() > 30 * nbar.min() > 0:
         axes.set_yscale("log")
     else:

@@ -48,6 +48,7 @@ class Setup:
     theory: LinearTheory
     population: Population
     galaxies: Census | None
+    randoms: Census | None
 
 
 def survey_volume(survey: Survey) -> Volume:
@@ -142,7 +143,7 @@ def _with_weight_noise(selection: Selection, galaxies: Census, randoms: Census |
 def _count_randoms(survey: Survey, volume: Volume, team: Team) -> Census | None:
     if survey.randoms is None:
         return None
-    nside = FINE_NSIDE if volume.mask is None else counting.MAP_NSIDE
+    nside = FINE_NSIDE if volume.mask is None else counting.CHECK_NSIDE
     randoms = take_census(survey.randoms, volume, team, "randoms", nside)
     rms, significance = counting.inseparability(randoms)
     if rms > _INSEPARABLE[0] and significance > _INSEPARABLE[1]:
@@ -208,4 +209,4 @@ def build_setup(survey: Survey, volume: Volume, team: Team, with_galaxies: bool 
         _check_randoms(randoms, selection)
     if galaxies is not None:
         selection = _with_weight_noise(selection, galaxies, randoms)
-    return Setup(volume, selection, theory, population, galaxies)
+    return Setup(volume, selection, theory, population, galaxies, randoms)

@@ -35,6 +35,15 @@ class Volume:
     mask: Mask | None  # None while it is not yet known
 
 
+@dataclass(frozen=True)
+class Chunk:
+    """The objects of some rows that are inside the survey, and what became of the rest."""
+
+    objects: Objects
+    lost: FloatArray  # rows lost to `select`, the radial cut and the mask
+    extent: tuple[float, float]  # the least and greatest distance, before the radial cut
+
+
 def _distances(rows: Rows, catalogue: Catalogue, distances: Distances) -> FloatArray:
     if not catalogue.has_redshifts:
         return rows.radius
@@ -44,10 +53,8 @@ def _distances(rows: Rows, catalogue: Catalogue, distances: Distances) -> FloatA
     return np.asarray(distances.to_distance(np.clip(z, -0.01, MAX_REDSHIFT)))
 
 
-def read_objects(
-    catalogue: Catalogue, volume: Volume, team: Team, label: str
-) -> Iterator[tuple[Objects, FloatArray]]:
-    """This rank's chunks, each with its rows lost to `select`, the radial cut and the mask."""
+def read_objects(catalogue: Catalogue, volume: Volume, team: Team, label: str) -> Iterator[Chunk]:
+    """This rank's chunks."""
     for source in catalogue.file:
         if (ranks := holding_ranks(source)) not in (1, team.size):
             raise InputError(
@@ -76,4 +83,6 @@ def read_objects(
             objects = Objects(direction, distance, rows.weight)
             if kept < keep.size:
                 objects = Objects(direction.compress(keep, 1), distance[keep], rows.weight[keep])
-            yield objects, np.array([rows.deselected, keep.size - in_range, in_range - kept])
+            lost = np.array([rows.deselected, keep.size - in_range, in_range - kept])
+            extent = distance.min(initial=np.inf), distance.max(initial=-np.inf)
+            yield Chunk(objects, lost, extent)

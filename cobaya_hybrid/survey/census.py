@@ -12,11 +12,12 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.survey.catalogue import Volume, read_objects
 from cobaya_hybrid.survey.mask import FINE_NSIDE, PixelMask, resample
+from cobaya_hybrid.survey.repeats import PositionSample, Repeats
 from cobaya_hybrid.survey.sections import Catalogue, source_name
 
 logger = logging.getLogger(__name__)
 
-MAP_NSIDE = 64
+MAP_NSIDE, CHECK_NSIDE, _FILE_NSIDE = 64, 256, 32
 _RADIAL_BINS = 256
 _SEPARABILITY_NSIDE, _SEPARABILITY_SLICES = 4, 8
 # A mask counted from randoms is as fine as leaves this many in a typical pixel.
@@ -28,43 +29,59 @@ _FEW_OBJECTS = 500
 class Census:
     """Sums of 1, w and w^2 (the first axis) over the objects inside the survey."""
 
-    sky: FloatArray  # by RING pixel
+    sky: FloatArray  # by NESTED pixel
     radial: FloatArray  # by bin of distance
-    joint: FloatArray  # by coarse pixel and slice of distance
+    joint: FloatArray  # by coarse NESTED pixel and slice of distance
     edges: FloatArray
     dropped: FloatArray  # rows lost to `select`, the radial cut and the mask
+    files: FloatArray  # plain counts, with axes (file, coarse NESTED pixel)
+    extent: tuple[float, float]  # the least and greatest distance, before the radial cut
+    repeats: Repeats
 
     @property
     def totals(self) -> FloatArray:
         return self.radial.sum(axis=1)
 
-    def sky_at(self, nside: int) -> FloatArray:
+    def nested_at(self, nside: int) -> FloatArray:
         """`sky` summed over the pixels of a coarser map."""
-        area = self.sky.shape[1] / (12 * nside**2)
-        return np.array([resample(row, nside) * area for row in self.sky])
+        return self.sky.reshape(3, 12 * nside**2, -1).sum(axis=2)
+
+    def sky_at(self, nside: int) -> FloatArray:
+        """The same in RING order."""
+        return np.array(hp.reorder(self.nested_at(nside), n2r=True))
 
 
 def take_census(
-    catalogue: Catalogue, volume: Volume, team: Team, label: str, nside: int = MAP_NSIDE
+    catalogue: Catalogue, volume: Volume, team: Team, label: str, nside: int = CHECK_NSIDE
 ) -> Census:
-    edges = np.linspace(*volume.limits, _RADIAL_BINS + 1)
+    edges, coarse = np.linspace(*volume.limits, _RADIAL_BINS + 1), min(nside, _FILE_NSIDE)
     sky, radial = np.zeros((3, 12 * nside**2)), np.zeros((3, _RADIAL_BINS))
     dropped: FloatArray = np.zeros(3)
     joint: FloatArray = np.zeros((3, 12 * _SEPARABILITY_NSIDE**2 * _SEPARABILITY_SLICES))
-    for objects, lost in read_objects(catalogue, volume, team, "counting"):
-        dropped += lost
-        pixel = hp.vec2pix(nside, *objects.direction, nest=True)
-        shell = ((objects.distance - edges[0]) / (edges[1] - edges[0])).astype(int)
-        shell = np.minimum(shell, _RADIAL_BINS - 1)
-        cell = pixel // (nside // _SEPARABILITY_NSIDE) ** 2 * _SEPARABILITY_SLICES
-        cell += shell // (_RADIAL_BINS // _SEPARABILITY_SLICES)
-        for power, weight in enumerate((None, objects.weight, objects.weight**2)):
-            for sums, index in ((sky, pixel), (radial, shell), (joint, cell)):
-                sums[power] += np.bincount(index, weight, sums.shape[1])
-    for part in (sky, radial, joint, dropped):
+    files, sample = np.zeros((len(catalogue.file), 12 * coarse**2)), PositionSample()
+    near, far = np.inf, -np.inf
+    for file, source in enumerate(catalogue.file):
+        alone = catalogue.model_copy(update={"file": [source]})
+        for chunk in read_objects(alone, volume, team, "counting"):
+            objects = chunk.objects
+            dropped += chunk.lost
+            near, far = min(near, chunk.extent[0]), max(far, chunk.extent[1])
+            sample.add(objects, file)
+            pixel = hp.vec2pix(nside, *objects.direction, nest=True)
+            files[file] += np.bincount(pixel // (nside // coarse) ** 2, None, files.shape[1])
+            shell = ((objects.distance - edges[0]) / (edges[1] - edges[0])).astype(int)
+            shell = np.minimum(shell, _RADIAL_BINS - 1)
+            cell = pixel // (nside // _SEPARABILITY_NSIDE) ** 2 * _SEPARABILITY_SLICES
+            cell += shell // (_RADIAL_BINS // _SEPARABILITY_SLICES)
+            for power, weight in enumerate((None, objects.weight, objects.weight**2)):
+                for sums, index in ((sky, pixel), (radial, shell), (joint, cell)):
+                    sums[power] += np.bincount(index, weight, sums.shape[1])
+    for part in (sky, radial, joint, dropped, files):
         team.sum(part)
+    ends = np.array([(near, far)] if team.comm is None else team.comm.allgather((near, far)))
+    extent = float(ends[:, 0].min()), float(ends[:, 1].max())
     joint = joint.reshape(3, -1, _SEPARABILITY_SLICES)
-    census = Census(np.array(hp.reorder(sky, n2r=True)), radial, joint, edges, dropped)
+    census = Census(sky, radial, joint, edges, dropped, files, extent, sample.repeats(team))
     _check(census, label, ", ".join(map(source_name, catalogue.file)), volume)
     return census
 

@@ -11,7 +11,7 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.bounds import BIAS_RANGE, MAX_P_PNG
-from cobaya_hybrid.cosmology import MAX_REDSHIFT, _camb_params
+from cobaya_hybrid.cosmology import MAX_REDSHIFT, little_h
 from cobaya_hybrid.files.yaml_file import read_yaml
 from cobaya_hybrid.schema import (
     Folded,
@@ -282,7 +282,7 @@ class Survey(Settings):
         """Tell the sections that are in Mpc the fiducial h."""
         for _, section in self:
             if isinstance(section, WithLengths) and section.h_units is False:
-                section.adopt((self.fiducial.get("H0") or _camb_params(self.fiducial).H0) / 100)
+                section.adopt(little_h(self.fiducial))
         for section in (self.covariance, self.window):
             if self.multipoles and section and section.h_units is None:
                 section.adopt(self.multipoles.h)

@@ -41,6 +41,7 @@ class PixelMask:
     """A RING map, constant within each pixel."""
 
     values: FloatArray
+    resolution: int | None = None  # if it was resampled: the finest nside that it truly resolves
 
     @property
     def nside(self) -> int:
@@ -141,7 +142,7 @@ def in_frame(mask: Mask, source: str | None, target: str) -> Mask:
         return mask
     assert source is not None
     directions = pixel_directions(max(mask.nside, FINE_NSIDE))
-    return PixelMask(mask(rotation(target, source) @ directions))
+    return PixelMask(mask(rotation(target, source) @ directions), max(mask.nside // 2, 1))
 
 
 def product(mask: Mask, factor: PixelMask) -> PixelMask:

@@ -58,7 +58,7 @@ def test_a_table_in_memory_takes_the_place_of_the_file(keys, objects, form):
     survey = read_survey(
         keys | {"galaxies": {"file": "absent", "columns": columns}}, galaxies=table
     )
-    ((read, _),) = read_objects(survey.galaxies, survey_volume(survey), Team(), "")
+    read = next(read_objects(survey.galaxies, survey_volume(survey), Team(), "")).objects
     assert_allclose(read.position.T, positions(objects), atol=1e-9)
     assert survey.model_dump(mode="json")["galaxies"]["file"] == ["a table in memory"]
 

@@ -26,7 +26,7 @@ def warnings_in(log):
 
 def read_distances(keys, table, columns, **options):
     survey = read_survey(keys | {"galaxies": {"file": table, "columns": columns, **options}})
-    ((objects, _),) = read_objects(survey.galaxies, survey_volume(survey), Team(), "galaxies")
+    objects = next(read_objects(survey.galaxies, survey_volume(survey), Team(), "")).objects
     return objects.distance
 
 

@@ -157,3 +157,16 @@ def test_the_multipoles_go_back_to_nbodykit():
     data = load(DEMO)
     poles = data.to_nbodykit()
     np.testing.assert_allclose(poles["power_0"].real - poles.attrs["shotnoise"], data.multipoles[0])
+
+
+def test_a_mock_in_mpc_reads_back_at_its_distances(tmp_path):
+    columns = {"ra": "RA", "dec": "DEC", "distance": "D"}
+    values = settings(galaxies={"file": "mock.fits", "columns": columns, "h_units": False})
+    (tmp_path / "survey.yaml").write_text(yaml.safe_dump(values))
+    command("mock", tmp_path / "survey.yaml")
+    assert Table.read(tmp_path / "mock.fits")["D"].max() == pytest.approx(500 / 0.7, rel=1e-3)
+
+
+def test_a_mock_that_memory_cannot_hold_is_refused(folder, capsys):
+    assert main(["mock", str(folder / "survey.yaml"), "--randoms", "1e6", "-o", "r.fits"]) == 1
+    assert "objects would need about" in capsys.readouterr().err

@@ -5,10 +5,16 @@ from html.parser import HTMLParser
 import healpy as hp
 import numpy as np
 import pytest
+from surveys import DEMO
 
 from cobaya_hybrid import InputError, plot_data, store
 from cobaya_hybrid.report.inspection import inspect_directory
-from cobaya_hybrid.report.survey_figures import counted_density, galaxy_dots
+from cobaya_hybrid.report.survey_figures import (
+    count_ratios,
+    counted_density,
+    galaxy_dots,
+    radial_ratios,
+)
 
 HOSTILE = "<script>alert('$\\x$ & co')</script>"
 
@@ -98,3 +104,17 @@ def test_dots_reproduce_the_counts(demo):
 def test_the_counted_density_is_the_mocks(demo):
     _, density, errors = counted_density(demo.geometry.sky, demo.counts)
     assert np.average(density, weights=errors**-2) == pytest.approx(demo.survey["nbar"], rel=0.1)
+
+
+def test_count_ratios_show_a_loss_on_the_sky_and_in_distance():
+    data = store.load(DEMO)
+    sky, counts = data.geometry.sky, data.counts
+    north = hp.pix2ang(64, np.arange(sky.mask.size), lonlat=True)[1] > 30
+    volumes = np.diff(counts.edges**3)
+    lossy = replace(
+        counts, sky=sky.mask * (1 - north / 2), radial=volumes * (1 - (counts.edges[1:] > 300) / 4)
+    )
+    ratio = count_ratios(sky, lossy)
+    assert np.nanmin(ratio) / np.nanmax(ratio) == pytest.approx(0.5, rel=1e-3)
+    s, ratio, _ = radial_ratios(sky, lossy)
+    np.testing.assert_allclose(ratio / ratio[0], 1 - (s > 300) / 4, rtol=1e-3)

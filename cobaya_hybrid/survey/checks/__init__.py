@@ -1,0 +1,1 @@
+"""Checks of the galaxies against the selection function. They warn, and never refuse."""
