@@ -11,7 +11,7 @@ from cobaya_hybrid.cartesian.bins import Lattice
 from cobaya_hybrid.cartesian.estimator import MultipoleEstimator
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.transform import ModeTransform
-from cobaya_hybrid.store import load
+from cobaya_hybrid.storage.store import load
 from cobaya_hybrid.survey.catalogue import CHUNK_ROWS
 from cobaya_hybrid.survey.selection import Objects
 from validation.suites import RESULTS

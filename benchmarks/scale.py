@@ -10,11 +10,12 @@ import yaml
 
 from benchmarks.steps import cosmology_times, model_of, nuisance_times
 from benchmarks.timing import command_cost
-from cobaya_hybrid.files.yaml_file import read_yaml
-from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table, write_table
+from cobaya_hybrid.files.text.yaml_file import read_yaml
+from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
-from cobaya_hybrid.store import load
+from cobaya_hybrid.pipeline.mock import write_table
+from cobaya_hybrid.storage.store import load
 from cobaya_hybrid.survey.build import build_setup, survey_volume
 from cobaya_hybrid.survey.config import read_survey
 from validation import suites

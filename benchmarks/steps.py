@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from benchmarks.timing import Row, median_times, report, times_of
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.store import load, save
+from cobaya_hybrid.storage.store import load, save
 from validation.suites import RESULTS, geometry, mocks_of
 
 # Means and scatters, which are about twice Planck's errors.

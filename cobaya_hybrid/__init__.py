@@ -14,7 +14,7 @@ _HOMES = {
     "HybridLikelihood": "likelihoods.classes",
     "SphericalLikelihood": "likelihoods.classes",
     "InputError": "errors",
-    "load": "store",
+    "load": "storage.store",
     "plot_data": "report.panels",
     "plot_fit": "report.chains",
     "plot_triangle": "report.chains",

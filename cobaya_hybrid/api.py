@@ -7,14 +7,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from cobaya_hybrid import store
 from cobaya_hybrid.bounds import MAX_THREADS
-from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.memory_tables import holding_ranks
-from cobaya_hybrid.files.notices import each_warning_once
+from cobaya_hybrid.files.columns.notices import each_warning_once
+from cobaya_hybrid.files.formats.memory_tables import holding_ranks
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.prepare import prepare_dataset
+from cobaya_hybrid.storage import store
+from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.survey.config import Survey, read_survey
 
 Location = str | PathLike[str]

@@ -7,8 +7,8 @@ import numpy as np
 from cobaya import get_model
 from shared_data import ROOT
 
-from cobaya_hybrid.cosmology import Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.pipeline.prepare import prepare_survey
 from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.mask import PixelMask, pixel_directions

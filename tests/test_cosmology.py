@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from surveys import FIDUCIAL
 
-from cobaya_hybrid.cosmology import Epochs, fiducial_distances, from_camb
+from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
 
 
 @pytest.mark.parametrize(("mnu", "limit"), [(0.0, 2e-4), (0.06, 1.2e-3), (0.3, 4e-3)])

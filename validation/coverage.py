@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 from cobaya_hybrid.studies.validate import METHODS, Validation, validate
-from cobaya_hybrid.tracer import Tracer
 from validation.suites import geometry, mocks_of, truth_of, write_table
 
 _COLUMNS = ("sigma", "median bias", "peak bias", "coverage", "central")

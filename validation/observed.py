@@ -12,21 +12,21 @@ import numpy as np
 from astropy.table import Table
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, fit_mocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.measure import Measurer
 from cobaya_hybrid.pipeline.prepare import prepare_survey
 from cobaya_hybrid.pipeline.suites import measure_catalogues
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 from cobaya_hybrid.survey.build import Setup, build_setup, survey_volume
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.mask import PixelMask, pixel_directions, rotation
 from cobaya_hybrid.survey.selection import Objects
-from cobaya_hybrid.tracer import Tracer
 from validation.suites import TEAM, geometry, survey, truth_of, write_table
 
 _FNL, _RANDOM_DENSITY, _EXTINCTION = 50.0, 20, 0.4

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.dataset import Measurement
 from cobaya_hybrid.inference.fisher import fisher_matrix
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import PARAMETERS
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.storage.dataset import Measurement
 from cobaya_hybrid.studies.validate import half_scores
 from validation.suites import geometry, mocks_of, truth_of, write_table
 

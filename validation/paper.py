@@ -4,12 +4,12 @@ import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
-from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, PosteriorGrid, fit_mocks
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.report.panels import plot_data
 from cobaya_hybrid.report.style import png
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 from cobaya_hybrid.studies.validate import method_fit
 from validation import paper_figures as figures
 from validation.suites import RESULTS, geometry, mocks_of, truth_of, write_table

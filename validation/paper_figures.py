@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import PosteriorGrid
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.style import COLOURS, GREY, WAVENUMBER, new_figure
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 
 
 def _covariance(data: Dataset, fnl: float = 0.0, k_trunc: float | None = None) -> np.ndarray:

@@ -8,21 +8,21 @@ import numpy as np
 from astropy.table import Table, vstack
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.dataset import Measurement
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, fit_mocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.measure import Measurer
 from cobaya_hybrid.pipeline.suites import objects_of
+from cobaya_hybrid.storage.dataset import Measurement
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.census import take_census
 from cobaya_hybrid.survey.checks.selection import selection_faults
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.selection import Objects
-from cobaya_hybrid.tracer import Tracer
 from validation.suites import TEAM, geometry, survey, truth_of, write_table
 
 _COLUMNS = DEFAULT_COLUMNS | {"weight": "W"}

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cobaya_hybrid.dataset import Dataset, Measurement
-from cobaya_hybrid.files.yaml_file import read_yaml
+from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.prepare import Prepared, prepare_survey
 from cobaya_hybrid.pipeline.suites import measure_mocks
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 from cobaya_hybrid.survey.config import Survey
-from cobaya_hybrid.tracer import Tracer
 
 SURVEYS = Path(__file__).parent / "surveys"
 RESULTS = Path("results")

@@ -8,9 +8,9 @@ from scipy.special import eval_legendre
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import ELLS
-from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.maths.quadrature import gauss_panels
-from cobaya_hybrid.tracer import VELOCITY, Population, Tracer
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.tracer import VELOCITY, Population, Tracer
 
 # The positive half of a Gauss rule on [-1, 1], as everything is even in mu.
 MU, MU_WEIGHTS = (values[8:] for values in gauss_panels(np.array([-1, 1]), 16))

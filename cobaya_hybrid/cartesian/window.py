@@ -8,10 +8,10 @@ from scipy.interpolate import CubicSpline
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import ELLS, Bins
 from cobaya_hybrid.cartesian.pairs import Triangles, correlation_of_spectrum, separations
-from cobaya_hybrid.cosmology import LOWEST_WAVENUMBER
 from cobaya_hybrid.maths.bessel import bessel_table, wigner_squared
 from cobaya_hybrid.maths.harmonics import degree_sums
 from cobaya_hybrid.maths.quadrature import gauss_panels
+from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER
 from cobaya_hybrid.survey.selection import Selection
 
 WINDOW_ELLS = (0, 2, 4, 6, 8)

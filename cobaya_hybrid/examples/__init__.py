@@ -7,11 +7,11 @@ from importlib.resources import files
 from pathlib import Path
 
 from cobaya_hybrid.api import prepare
-from cobaya_hybrid.atomic import whole
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.mock import write_mock
+from cobaya_hybrid.storage.atomic import whole
 from cobaya_hybrid.survey.config import read_survey
-from cobaya_hybrid.tracer import Tracer
 
 logger = logging.getLogger(__name__)
 

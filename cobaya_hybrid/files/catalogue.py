@@ -9,9 +9,9 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.catalogue_checks import Audit, check_scales, check_whole
 from cobaya_hybrid.files.catalogue_columns import Batch, Plan, in_fiducial_lengths, make_plan
-from cobaya_hybrid.files.table import Column, Table
+from cobaya_hybrid.files.columns.table import Column, Table
+from cobaya_hybrid.files.columns.units import SPEED_OF_LIGHT
 from cobaya_hybrid.files.tables import Source, choose_table, open_tables
-from cobaya_hybrid.files.units import SPEED_OF_LIGHT
 
 _MOST_UNNAMED_COLUMNS = 32
 

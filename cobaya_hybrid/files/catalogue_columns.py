@@ -8,11 +8,11 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files import integers
-from cobaya_hybrid.files.expression import Expression, Operand, parse_expression
-from cobaya_hybrid.files.lengths import length_scale
-from cobaya_hybrid.files.table import WHOLE, Column, Part, Pick, Table
-from cobaya_hybrid.files.units import Dimension, measure
+from cobaya_hybrid.files.columns import integers
+from cobaya_hybrid.files.columns.expression import Expression, Operand, parse_expression
+from cobaya_hybrid.files.columns.lengths import length_scale
+from cobaya_hybrid.files.columns.table import WHOLE, Column, Part, Pick, Table
+from cobaya_hybrid.files.columns.units import Dimension, measure
 
 _DIMENSIONS: dict[str, Dimension] = {
     **dict.fromkeys(["ra", "dec", "l", "b"], "angle"),

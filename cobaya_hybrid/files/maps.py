@@ -8,7 +8,7 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.table import Column, Pick, Table
+from cobaya_hybrid.files.columns.table import Column, Pick, Table
 from cobaya_hybrid.files.tables import choose_table, open_tables, read_whole
 
 MAX_NSIDE = 4096

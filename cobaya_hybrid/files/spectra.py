@@ -11,12 +11,10 @@ import numpy as np
 
 from cobaya_hybrid.arrays import BoolArray, FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files import nbodykit
-from cobaya_hybrid.files.decoding import kind_of, text_blocks
-from cobaya_hybrid.files.notices import warn
-from cobaya_hybrid.files.numerals import is_number, parse_number
-from cobaya_hybrid.files.sentinels import check_axis, check_column, check_sentinels
-from cobaya_hybrid.files.table import Column, Table
+from cobaya_hybrid.files.columns.notices import warn
+from cobaya_hybrid.files.columns.sentinels import check_axis, check_column, check_sentinels
+from cobaya_hybrid.files.columns.table import Column, Table
+from cobaya_hybrid.files.formats import nbodykit
 from cobaya_hybrid.files.tables import (
     Source,
     choose_table,
@@ -26,6 +24,8 @@ from cobaya_hybrid.files.tables import (
     read_measured,
     split_place,
 )
+from cobaya_hybrid.files.text.decoding import kind_of, text_blocks
+from cobaya_hybrid.files.text.numerals import is_number, parse_number
 
 MAX_SEPARATION = 20_000.0  # Mpc/h: the diameter of the observable universe
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import kind_of
-from cobaya_hybrid.files.lengths import length_scale, names_length
-from cobaya_hybrid.files.memory_tables import memory_tables
-from cobaya_hybrid.files.numpy_tables import npy_tables, npz_tables
-from cobaya_hybrid.files.table import Column, Pick, Table, with_masks
-from cobaya_hybrid.files.text_tables import text_tables
+from cobaya_hybrid.files.columns.lengths import length_scale, names_length
+from cobaya_hybrid.files.columns.table import Column, Pick, Table, with_masks
+from cobaya_hybrid.files.formats.memory_tables import memory_tables
+from cobaya_hybrid.files.formats.numpy_tables import npy_tables, npz_tables
+from cobaya_hybrid.files.formats.text_tables import text_tables
+from cobaya_hybrid.files.text.decoding import kind_of
 
 Source = Any  # a path, or a table in memory
 T = TypeVar("T")
@@ -141,11 +141,11 @@ def _file_tables(path: Path) -> list[Table]:
     # astropy and h5py are slow to import, so each is loaded only for its own files.
     kind = kind_of(path)
     if kind == "fits":
-        from cobaya_hybrid.files.fits_tables import fits_tables
+        from cobaya_hybrid.files.formats.fits_tables import fits_tables
 
         return fits_tables(path)
     if kind == "hdf5":
-        from cobaya_hybrid.files.hdf5_tables import hdf5_tables
+        from cobaya_hybrid.files.formats.hdf5_tables import hdf5_tables
 
         return hdf5_tables(path)
     return {"npy": npy_tables, "npz": npz_tables, "text": text_tables}[kind](path)

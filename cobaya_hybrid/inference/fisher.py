@@ -7,7 +7,7 @@ import numpy as np
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.physics.tracer import Tracer
 
 _STEPS = {"fnl": 0.5, "b1": 2e-3, "f_scale": 1e-2}
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import LinearTheory
-from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.hybrid.overlap import Overlap
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.inference.overlap import Overlap
-from cobaya_hybrid.tracer import Population, Tracer
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.tracer import Population, Tracer
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 
 logger = logging.getLogger(__name__)
 

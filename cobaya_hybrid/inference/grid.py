@@ -10,11 +10,11 @@ from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.optimize import minimize
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.dataset import Measurement
 from cobaya_hybrid.inference.fisher import fisher_errors
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Measurement
 
 PARAMETERS = ("fnl", "b1")
 # The likelihoods' default priors, and the grid's reach in Fisher errors.

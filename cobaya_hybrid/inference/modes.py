@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import LinearTheory
-from cobaya_hybrid.dataset import Geometry, SphericalGeometry
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.limits import available_memory
 from cobaya_hybrid.maths.bessel import bessel_zeros
 from cobaya_hybrid.maths.packed import Packing
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.compression import (
     Concentration,
     PrincipalComponents,
@@ -22,7 +22,7 @@ from cobaya_hybrid.spherical.compression import (
 )
 from cobaya_hybrid.spherical.kernels import RadialKernels
 from cobaya_hybrid.spherical.reuse import ReusedProjection
-from cobaya_hybrid.tracer import Population, Tracer
+from cobaya_hybrid.storage.dataset import Geometry, SphericalGeometry
 
 logger = logging.getLogger(__name__)
 

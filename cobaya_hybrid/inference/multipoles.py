@@ -6,10 +6,10 @@ from scipy.linalg import cholesky, solve_triangular
 from cobaya_hybrid.arrays import BoolArray, FloatArray
 from cobaya_hybrid.cartesian.bins import ELLS
 from cobaya_hybrid.cartesian.model import gaussian_variance
-from cobaya_hybrid.dataset import CartesianGeometry, Geometry
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.options import FitOptions, Limit
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.dataset import CartesianGeometry, Geometry
 
 
 def _limit(limit: Limit, ell: int, default: float) -> float:

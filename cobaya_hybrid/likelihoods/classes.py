@@ -9,7 +9,7 @@ import numpy as np
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 
-from cobaya_hybrid import __version__, store
+from cobaya_hybrid import __version__
 from cobaya_hybrid.arrays import ComplexArray, FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
@@ -17,6 +17,7 @@ from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods import additions, parameters, run_checks
 from cobaya_hybrid.likelihoods.helper import TemplateTheory
+from cobaya_hybrid.storage import store
 
 
 class SurveyLikelihood(Likelihood):

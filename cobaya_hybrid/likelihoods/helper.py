@@ -5,9 +5,9 @@ from typing import Any
 from cobaya.log import LoggedError
 from cobaya.theory import HelperTheory
 
-from cobaya_hybrid.cosmology import UnphysicalError, cobaya_requirements, from_provider
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit, Templates
+from cobaya_hybrid.physics.cosmology import UnphysicalError, cobaya_requirements, from_provider
 
 
 class TemplateTheory(HelperTheory):

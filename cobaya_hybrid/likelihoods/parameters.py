@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.physics.tracer import Tracer
 
 SHARED = ("fnl",)
 _NUISANCE = ("f_scale", "sigma_v", "shot_offset")

@@ -5,10 +5,10 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.mocks.grid import Evolution, FieldGrid, Waves, displacement
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.survey.selection import Objects, Selection
-from cobaya_hybrid.tracer import Population, Tracer
 
 # The grid's Nyquist wavenumber over k_max. Power beyond it leaks in by about 0.3%.
 _RESOLUTION = 3.0

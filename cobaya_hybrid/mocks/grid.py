@@ -13,11 +13,11 @@ import numpy as np
 import scipy.fft
 
 from cobaya_hybrid.arrays import ComplexArray, FloatArray
-from cobaya_hybrid.cosmology import LOWEST_WAVENUMBER, LinearTheory
 from cobaya_hybrid.limits import require_memory
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
+from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER, LinearTheory
+from cobaya_hybrid.physics.tracer import VELOCITY, Population, Tracer
 from cobaya_hybrid.survey.selection import Selection
-from cobaya_hybrid.tracer import VELOCITY, Population, Tracer
 
 # The least gap between the survey and its periodic image: beyond the acoustic scale.
 _GAP = 250.0

@@ -5,11 +5,11 @@ import scipy.fft
 from scipy.ndimage import maximum_filter1d
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.mocks.grid import Evolution, FieldGrid, Waves, displacement, field_covariance
 from cobaya_hybrid.mocks.poisson import highest_value, require_room, seen_through
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.survey.selection import Objects, Selection
-from cobaya_hybrid.tracer import Population, Tracer
 
 # The grid's Nyquist wavenumber over k_max. Coarser cells keep the field closer to Gaussian.
 _RESOLUTION = 1.6

@@ -8,11 +8,10 @@ import numpy as np
 from astropy.table import Table
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.atomic import whole
-from cobaya_hybrid.cosmology import SPEED_OF_LIGHT, Distances
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.expression import parse_expression
-from cobaya_hybrid.files.table import split_unit
+from cobaya_hybrid.files.columns.expression import parse_expression
+from cobaya_hybrid.files.columns.table import split_unit
+from cobaya_hybrid.physics.cosmology import SPEED_OF_LIGHT, Distances
 from cobaya_hybrid.survey.catalogue import Volume, solar_velocity
 from cobaya_hybrid.survey.mask import rotation
 from cobaya_hybrid.survey.sections import Catalogue
@@ -72,8 +71,3 @@ def mock_table(objects: Objects, volume: Volume, like: Catalogue | None) -> Tabl
         if isinstance(key, str):
             table[key] = column
     return table
-
-
-def write_table(table: Table, path: Path) -> None:
-    with whole(path) as draft:
-        table.write(draft, format=table_format(path))

@@ -13,23 +13,23 @@ from cobaya_hybrid.cartesian.constraint import constraint_terms
 from cobaya_hybrid.cartesian.covariance import gaussian_covariance
 from cobaya_hybrid.cartesian.model import USUAL_BIASES, Window, gaussian_variance
 from cobaya_hybrid.cartesian.window import theory_nodes, window_matrix, window_multipoles
-from cobaya_hybrid.cosmology import LinearTheory
-from cobaya_hybrid.dataset import CartesianGeometry, Sampling, Sky, SphericalGeometry
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.hybrid.low_bins import with_exact_low_bins
 from cobaya_hybrid.limits import check_mesh
 from cobaya_hybrid.maths.quadrature import gauss_rule
 from cobaya_hybrid.parallel import Team
-from cobaya_hybrid.pipeline.low_bins import with_exact_low_bins
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.compression import Concentration, project
 from cobaya_hybrid.spherical.couplings import angular_couplings
 from cobaya_hybrid.spherical.covariance import ModeSpace
 from cobaya_hybrid.spherical.kernels import phase_limit
+from cobaya_hybrid.storage.dataset import CartesianGeometry, Sampling, Sky, SphericalGeometry
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.census import MAP_NSIDE
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.selection import Selection
-from cobaya_hybrid.tracer import Population, Tracer
 
 logger = logging.getLogger(__name__)
 

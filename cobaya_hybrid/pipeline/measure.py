@@ -11,10 +11,10 @@ from cobaya_hybrid.arrays import ComplexArray, FloatArray
 from cobaya_hybrid.cartesian.bins import Lattice
 from cobaya_hybrid.cartesian.estimator import MultipoleEstimator
 from cobaya_hybrid.cartesian.smooth import SmoothDensity
-from cobaya_hybrid.dataset import Measurement, Sampling
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.transform import ModeTransform, mean_modes
+from cobaya_hybrid.storage.dataset import Measurement, Sampling
 from cobaya_hybrid.survey.selection import Objects, Selection
 
 _PROFILE_POINTS = 8192

@@ -4,18 +4,24 @@ import logging
 from pathlib import Path
 
 import numpy as np
+from astropy.table import Table
 
-from cobaya_hybrid.atomic import refuse_existing
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
-from cobaya_hybrid.mocks.output import mock_table, table_format, write_table
+from cobaya_hybrid.mocks.output import mock_table, table_format
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.atomic import refuse_existing, whole
 from cobaya_hybrid.survey.build import build_setup, survey_volume
 from cobaya_hybrid.survey.config import Survey
-from cobaya_hybrid.tracer import Tracer
 
 logger = logging.getLogger(__name__)
+
+
+def write_table(table: Table, path: Path) -> None:
+    with whole(path) as draft:
+        table.write(draft, format=table_format(path))
 
 
 def write_mock(

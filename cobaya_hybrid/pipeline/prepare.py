@@ -10,11 +10,11 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.model import gaussian_variance
-from cobaya_hybrid.cosmology import Epochs, fiducial_distances, from_camb
-from cobaya_hybrid.dataset import CartesianGeometry, Counts, Dataset, Geometry, Measurement
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.limits import check_modes
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline import geometry as build
 from cobaya_hybrid.pipeline.measure import Measurer, Spectra
 from cobaya_hybrid.pipeline.published import (
@@ -24,12 +24,12 @@ from cobaya_hybrid.pipeline.published import (
     read_published,
 )
 from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks, objects_of
+from cobaya_hybrid.storage.dataset import CartesianGeometry, Counts, Dataset, Geometry, Measurement
 from cobaya_hybrid.survey.build import Setup, build_setup, survey_volume
 from cobaya_hybrid.survey.census import MAP_NSIDE
 from cobaya_hybrid.survey.checks.selection import check_selection
 from cobaya_hybrid.survey.config import DEFAULT_BIAS, Survey
 from cobaya_hybrid.survey.profiles import read_population
-from cobaya_hybrid.tracer import Tracer
 
 logger = logging.getLogger(__name__)
 

@@ -12,10 +12,8 @@ from cobaya_hybrid.arrays import BoolArray, FloatArray, IntArray
 from cobaya_hybrid.cartesian.bins import ELLS, Bins
 from cobaya_hybrid.cartesian.model import Window
 from cobaya_hybrid.cartesian.window import WINDOW_ELLS, spline_weights, theory_nodes, window_matrix
-from cobaya_hybrid.cosmology import Distances
-from cobaya_hybrid.dataset import CartesianGeometry
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.sentinels import check_axis, check_sentinels
+from cobaya_hybrid.files.columns.sentinels import check_axis, check_sentinels
 from cobaya_hybrid.files.spectra import (
     Cuts,
     mock_scale,
@@ -24,6 +22,8 @@ from cobaya_hybrid.files.spectra import (
     read_window_multipoles,
 )
 from cobaya_hybrid.files.tables import matrix_scale, read_matrix
+from cobaya_hybrid.physics.cosmology import Distances
+from cobaya_hybrid.storage.dataset import CartesianGeometry
 from cobaya_hybrid.survey.config import MAX_BINS, Survey
 from cobaya_hybrid.survey.sections import CovarianceSource, WindowFiles, source_name
 

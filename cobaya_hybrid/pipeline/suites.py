@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cobaya_hybrid.dataset import Measurement
 from cobaya_hybrid.mocks.gaussian import GaussianMocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.measure import Measurer
+from cobaya_hybrid.storage.dataset import Measurement
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.catalogue import read_objects
 from cobaya_hybrid.survey.sections import Catalogue
 from cobaya_hybrid.survey.selection import Objects
-from cobaya_hybrid.tracer import Tracer
 
 
 def objects_of(catalogue: Catalogue, setup: Setup, team: Team) -> Iterator[Objects]:

@@ -6,7 +6,6 @@ from pathlib import Path
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from cobaya_hybrid.atomic import whole
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.report.assessment import assess
 from cobaya_hybrid.report.best_fit import best_fit_spectra
@@ -25,6 +24,7 @@ from cobaya_hybrid.report.selection import (
 from cobaya_hybrid.report.style import png
 from cobaya_hybrid.report.tables import latex_tables, text_tables
 from cobaya_hybrid.report.triangle import triangle_figure
+from cobaya_hybrid.storage.atomic import whole
 
 
 def _fits(

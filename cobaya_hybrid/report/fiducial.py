@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
-from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.residuals import Residuals, residuals
 from cobaya_hybrid.report.spectra import Spectrum, mode_spectrum, multipole_spectra
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Dataset
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from pathlib import Path
 import yaml
 from matplotlib import style
 
-from cobaya_hybrid import store
-from cobaya_hybrid.atomic import refuse_existing, whole
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.report import page
 from cobaya_hybrid.report.fiducial import compare
 from cobaya_hybrid.report.panels import TEXTS, panels
 from cobaya_hybrid.report.style import png
 from cobaya_hybrid.report.summary import cautions, facts
+from cobaya_hybrid.storage import store
+from cobaya_hybrid.storage.atomic import refuse_existing, whole
 
 _WIDE_INCHES = 10
 

@@ -5,12 +5,12 @@ from os import PathLike
 
 from matplotlib.figure import Figure
 
-from cobaya_hybrid import store
-from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.report import survey_figures as survey
 from cobaya_hybrid.report.fiducial import Comparison, compare
 from cobaya_hybrid.report.power_figures import power_figure, residual_figure
+from cobaya_hybrid.storage import store
+from cobaya_hybrid.storage.dataset import Dataset
 
 TEXTS = {
     "sky": (

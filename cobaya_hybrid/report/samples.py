@@ -16,8 +16,8 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.expression import Operand, parse_expression
-from cobaya_hybrid.files.yaml_file import read_yaml
+from cobaya_hybrid.files.columns.expression import Operand, parse_expression
+from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.report.style import is_mathtext
 
 _MIN_ROWS = 10

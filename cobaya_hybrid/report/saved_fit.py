@@ -8,15 +8,15 @@ from typing import Any
 
 from camb import CAMBparams
 
-from cobaya_hybrid import store
-from cobaya_hybrid.cosmology import from_camb
-from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit, Templates
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods import parameters
+from cobaya_hybrid.physics.cosmology import from_camb
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.samples import Chain, as_mapping
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.storage import store
+from cobaya_hybrid.storage.dataset import Dataset
 
 # These matter to the CMB alone, and CAMB refuses them without the lmax that Cobaya would add.
 _CMB_SETTINGS = frozenset(signature(CAMBparams.set_for_lmax).parameters)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.dataset import Measurement
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.report.mode_power import ModePower
+from cobaya_hybrid.storage.dataset import Measurement
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from scipy.stats import chi2
 
-from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.report.fiducial import Comparison
+from cobaya_hybrid.storage.dataset import Dataset
 
 _UNLIKELY, _NAMED_OUTLIERS = 1e-3, 10
 

@@ -11,9 +11,9 @@ from matplotlib.patheffects import withStroke
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.window import WINDOW_ELLS
-from cobaya_hybrid.dataset import CartesianGeometry, Counts, Dataset, Sky, SphericalGeometry
 from cobaya_hybrid.report.style import BLUE, COLOURS, GREY, ORANGE, WAVENUMBER, new_figure
 from cobaya_hybrid.spherical.compression import Concentration
+from cobaya_hybrid.storage.dataset import CartesianGeometry, Counts, Dataset, Sky, SphericalGeometry
 from cobaya_hybrid.survey.mask import resample
 
 MAX_DOTS = 12_000

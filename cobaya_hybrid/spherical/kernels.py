@@ -14,11 +14,11 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import spherical_jn
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
-from cobaya_hybrid.cosmology import LOWEST_WAVENUMBER, LinearTheory
 from cobaya_hybrid.maths.bessel import bessel_table, bessel_zeros
+from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER, LinearTheory
+from cobaya_hybrid.physics.tracer import VELOCITY, Population, Tracer
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.survey.radial import RadialSelection
-from cobaya_hybrid.tracer import VELOCITY, Population, Tracer
 
 _SPLINE_ORDER = 5
 # The step in x, as a phase at the highest u.

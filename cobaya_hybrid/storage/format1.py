@@ -5,8 +5,13 @@ from typing import Any
 
 from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.cartesian.model import Window
-from cobaya_hybrid.cosmology import Distances, Epochs, LinearTheory
-from cobaya_hybrid.dataset import (
+from cobaya_hybrid.physics.cosmology import Distances, Epochs, LinearTheory
+from cobaya_hybrid.physics.tracer import Population
+from cobaya_hybrid.spherical.basis import Basis
+from cobaya_hybrid.spherical.compression import Projection
+from cobaya_hybrid.spherical.couplings import Couplings
+from cobaya_hybrid.spherical.covariance import ModeSpace
+from cobaya_hybrid.storage.dataset import (
     CartesianGeometry,
     Counts,
     Dataset,
@@ -16,12 +21,7 @@ from cobaya_hybrid.dataset import (
     Sky,
     SphericalGeometry,
 )
-from cobaya_hybrid.spherical.basis import Basis
-from cobaya_hybrid.spherical.compression import Projection
-from cobaya_hybrid.spherical.couplings import Couplings
-from cobaya_hybrid.spherical.covariance import ModeSpace
 from cobaya_hybrid.survey.radial import RadialSelection
-from cobaya_hybrid.tracer import Population
 
 Entry = Mapping[str, Any]
 

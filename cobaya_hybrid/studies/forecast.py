@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fisher import fisher_errors
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, PARAMETERS, expected_posterior
 from cobaya_hybrid.inference.options import KINDS, FitOptions
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 
 _MAX_SPLITS = 6
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.dataset import Dataset, Measurement
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, PARAMETERS, PosteriorGrid, fit_mocks, scores
 from cobaya_hybrid.inference.options import KINDS, FitOptions, paper_options
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.compression import Concentration
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Dataset, Measurement
 
 METHODS = (*KINDS, "paper")
 _MASS = LEVELS[2] - LEVELS[0]

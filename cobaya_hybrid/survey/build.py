@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import (
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.cosmology import (
     MAX_REDSHIFT,
     Distances,
     Epochs,
@@ -14,8 +16,7 @@ from cobaya_hybrid.cosmology import (
     fiducial_distances,
     from_camb,
 )
-from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.survey import census as counting
 from cobaya_hybrid.survey.catalogue import Volume
 from cobaya_hybrid.survey.census import Census, take_census
@@ -26,7 +27,6 @@ from cobaya_hybrid.survey.profiles import read_population, read_profile
 from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.sections import DensityTable, WeightTable
 from cobaya_hybrid.survey.selection import Footprint, Selection
-from cobaya_hybrid.tracer import Population
 
 logger = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ import healpy as hp
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import MAX_REDSHIFT, SPEED_OF_LIGHT, Distances
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.catalogue import Rows, count_rows, read_rows
-from cobaya_hybrid.files.memory_tables import holding_ranks
+from cobaya_hybrid.files.formats.memory_tables import holding_ranks
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.cosmology import MAX_REDSHIFT, SPEED_OF_LIGHT, Distances
 from cobaya_hybrid.survey.mask import Mask, rotation
 from cobaya_hybrid.survey.sections import Catalogue, source_name
 from cobaya_hybrid.survey.selection import Objects

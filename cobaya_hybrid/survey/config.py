@@ -11,8 +11,8 @@ from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.bounds import BIAS_RANGE, MAX_P_PNG
-from cobaya_hybrid.cosmology import MAX_REDSHIFT, little_h
-from cobaya_hybrid.files.yaml_file import read_yaml
+from cobaya_hybrid.files.text.yaml_file import read_yaml
+from cobaya_hybrid.physics.cosmology import MAX_REDSHIFT, little_h
 from cobaya_hybrid.schema import (
     Folded,
     Listed,

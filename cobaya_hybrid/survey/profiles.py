@@ -3,13 +3,13 @@
 import numpy as np
 
 from cobaya_hybrid.arrays import BoolArray, FloatArray
-from cobaya_hybrid.cosmology import MAX_REDSHIFT, Distances
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.sentinels import check_axis, check_column
+from cobaya_hybrid.files.columns.sentinels import check_axis, check_column
 from cobaya_hybrid.files.tables import read_measured
+from cobaya_hybrid.physics.cosmology import MAX_REDSHIFT, Distances
+from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.survey.config import DENSITY_RANGE
 from cobaya_hybrid.survey.sections import BiasTable, RadialTable, source_name
-from cobaya_hybrid.tracer import Population
 
 _SQUARE_DEGREE = np.radians(1) ** 2
 # A table may fall short of the range by this fraction, which allows for rounded numbers.

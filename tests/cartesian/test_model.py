@@ -8,10 +8,10 @@ from cobaya_hybrid.cartesian.bins import ELLS, Bins
 from cobaya_hybrid.cartesian.covariance import gaussian_covariance
 from cobaya_hybrid.cartesian.model import Window
 from cobaya_hybrid.cartesian.window import theory_nodes, window_matrix, window_multipoles
-from cobaya_hybrid.cosmology import Epochs, fiducial_distances, from_camb
+from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
+from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.survey.mask import BoxMask
 from cobaya_hybrid.survey.selection import Footprint, Selection
-from cobaya_hybrid.tracer import Population, Tracer
 
 K = np.array([0.003, 0.02, 0.1])
 MU, WEIGHTS = np.polynomial.legendre.leggauss(40)

@@ -9,7 +9,7 @@ from shared_data import SHARED, needs_shared
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.catalogue import count_rows, read_rows
-from cobaya_hybrid.files.units import measure
+from cobaya_hybrid.files.columns.units import measure
 
 SKY = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
 VELOCITY = {"ra": "RA", "dec": "DEC", "cz": "CZ"}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cobaya_hybrid.files.notices import each_warning_once
+from cobaya_hybrid.files.columns.notices import each_warning_once
 from cobaya_hybrid.files.tables import read_columns
 
 ECSV = "# %ECSV 1.0\n# ---\n# datatype:\n# - {name: ID, datatype: string}\n"

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.expression import parse_expression
+from cobaya_hybrid.files.columns.expression import parse_expression
 
 COLUMNS = {
     "A": np.array([1.0, 2, 3, 6]),

@@ -81,6 +81,7 @@ def test_units_that_only_the_description_holds(tmp_path, log, kind, form):
     table = kind({"RA": [np.pi / 2, np.pi], "DEC": [0.0, 0], "D": [1e5, 2e5]}, units=stated)
     table["D"].info.description = "a description that is too long for one card of a header " * 2
     table.write(path, **({"path": "data", "serialize_meta": True} if form == "hdf5" else {}))
+    log.clear()
     (rows,) = read_rows(path, {"ra": "RA", "dec": "DEC", "distance": "D"})
     assert_allclose(rows.direction * rows.radius, [[0, -200], [100, 0], [0, 0]], atol=1e-9)
     assert log.messages == []

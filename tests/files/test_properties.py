@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files import integers
-from cobaya_hybrid.files.expression import parse_expression
-from cobaya_hybrid.files.table import Pick
+from cobaya_hybrid.files.columns import integers
+from cobaya_hybrid.files.columns.expression import parse_expression
+from cobaya_hybrid.files.columns.table import Pick
 from cobaya_hybrid.files.tables import open_tables, read_columns, read_matrix
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

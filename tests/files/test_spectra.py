@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from shared_data import SHARED, needs_shared
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.nbodykit import to_binned_statistic
+from cobaya_hybrid.files.formats.nbodykit import to_binned_statistic
 from cobaya_hybrid.files.spectra import read_mock_spectra, read_multipoles, read_window_multipoles
 
 K = np.array([0.05, 0.15, 0.25])

@@ -12,9 +12,10 @@ from astropy.table import MaskedColumn, QTable, Table
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files import decoding, stored
 from cobaya_hybrid.files.catalogue import count_rows, read_rows
+from cobaya_hybrid.files.formats import stored
 from cobaya_hybrid.files.tables import read_columns, read_matrix
+from cobaya_hybrid.files.text import decoding
 
 NAMES = {"ra": "ra", "dec": "dec", "redshift": "z"}
 INDICES = {"ra": 0, "dec": 1, "redshift": 2}

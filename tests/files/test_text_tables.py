@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from shared_data import SHARED, needs_shared
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files import decoding
 from cobaya_hybrid.files.tables import read_columns, read_matrix
+from cobaya_hybrid.files.text import decoding
 
 CSV = "id,ra,dec,n bar\nA1,10.5,-2.25,1e-04\nB2,200,3.5,1250.5\nCé,30.125,4,2\n"
 SPACED = CSV.replace("n bar", "n_bar").replace(",", "  ")

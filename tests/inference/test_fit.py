@@ -11,8 +11,8 @@ from cobaya_hybrid.inference.fit import Fit, Observation
 from cobaya_hybrid.inference.grid import Marginal
 from cobaya_hybrid.inference.multipoles import covariance_factor
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.studies.forecast import forecast
-from cobaya_hybrid.tracer import Tracer
 
 TRUTH = {"fnl": 0.0, "b1": 3.5}
 

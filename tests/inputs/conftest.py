@@ -5,9 +5,9 @@ import logging
 import numpy as np
 import pytest
 
-from cobaya_hybrid.cosmology import fiducial_distances
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.cosmology import fiducial_distances
 from cobaya_hybrid.survey.build import survey_volume
 from cobaya_hybrid.survey.census import take_census
 from cobaya_hybrid.survey.config import read_survey

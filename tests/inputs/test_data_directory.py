@@ -15,8 +15,8 @@ from cobaya.model import get_model
 from numpy.testing import assert_array_equal
 from shared_data import ROOT
 
-from cobaya_hybrid import atomic, store
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.storage import atomic, store
 
 ARRAY = "measurement/multipoles.npy"
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

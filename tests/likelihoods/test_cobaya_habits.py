@@ -14,15 +14,16 @@ from shared_data import ROOT
 from surveys import free
 
 import cobaya_hybrid
-from cobaya_hybrid import HybridLikelihood, store
+from cobaya_hybrid import HybridLikelihood
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods import parameters
 from cobaya_hybrid.likelihoods.classes import SurveyLikelihood
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.chains import plot_chains
 from cobaya_hybrid.report.goodness import goodness_of_fit
 from cobaya_hybrid.report.samples import read_chain
 from cobaya_hybrid.report.saved_fit import saved_fits
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.storage import store
 
 NAME = "cobaya_hybrid.HybridLikelihood"
 BLOCK = {"class": NAME, "data_dir": "light_cone"}

@@ -8,7 +8,7 @@ from shared_data import SHARED, needs_shared
 from cobaya_hybrid import prepare
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import Marginal
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.physics.tracer import Tracer
 
 pytestmark = needs_shared
 

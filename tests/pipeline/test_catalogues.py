@@ -12,11 +12,11 @@ from cobaya_hybrid.inference.fisher import fisher_errors
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.survey.build import build_setup, survey_volume
 from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.mask import BoxMask, PixelMask, pixel_directions, rotation
 from cobaya_hybrid.survey.selection import Footprint, Objects, Selection
-from cobaya_hybrid.tracer import Tracer
 
 CAP = BoxMask(south=10)
 

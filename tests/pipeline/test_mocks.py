@@ -10,10 +10,10 @@ from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import fit_mocks
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.suites import measure_mocks
 from cobaya_hybrid.studies.validate import summarise, validate
 from cobaya_hybrid.survey.mask import pixel_directions
-from cobaya_hybrid.tracer import Tracer
 
 
 def draw(prepared, kind, tracer, count, team=None):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from surveys import DEMO
 
-from cobaya_hybrid import InputError, plot_data, store
+from cobaya_hybrid import InputError, plot_data
 from cobaya_hybrid.report.inspection import inspect_directory
 from cobaya_hybrid.report.survey_figures import (
     count_ratios,
@@ -15,6 +15,7 @@ from cobaya_hybrid.report.survey_figures import (
     galaxy_dots,
     radial_ratios,
 )
+from cobaya_hybrid.storage import store
 
 HOSTILE = "<script>alert('$\\x$ & co')</script>"
 

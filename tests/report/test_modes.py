@@ -8,11 +8,11 @@ from scipy import stats
 
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.fiducial import compare
 from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.residuals import residuals
 from cobaya_hybrid.report.summary import cautions
-from cobaya_hybrid.tracer import Tracer
 
 DRAWS = 2000
 

@@ -6,8 +6,8 @@ from surveys import geometry
 
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.reuse import ReusedProjection
-from cobaya_hybrid.tracer import Tracer
 
 
 @pytest.mark.parametrize(("capacity", "calls"), [(8, 3), (2, 20)])

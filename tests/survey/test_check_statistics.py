@@ -8,12 +8,12 @@ from surveys import scattered, snapshot_theory, uniform_radial
 
 from cobaya_hybrid.mocks.gaussian import GaussianMocks
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.survey.checks.clustering import ALLOWED, NONE, Clustering
 from cobaya_hybrid.survey.checks.tally import Tally
 from cobaya_hybrid.survey.mask import BoxMask
 from cobaya_hybrid.survey.repeats import PositionSample
 from cobaya_hybrid.survey.selection import Footprint, Objects, Selection
-from cobaya_hybrid.tracer import Population, Tracer
 
 
 def deviate(count, mean, randoms_per_galaxy=np.inf, variance=0.0):

@@ -6,7 +6,7 @@ import healpy as hp
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
-from cobaya_hybrid.cosmology import Distances
+from cobaya_hybrid.physics.cosmology import Distances
 
 
 def longitude_span(longitude: FloatArray) -> tuple[float, float]:

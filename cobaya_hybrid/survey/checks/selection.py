@@ -7,7 +7,7 @@ import healpy as hp
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cosmology import little_h
+from cobaya_hybrid.physics.cosmology import little_h
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.census import Census
 from cobaya_hybrid.survey.checks import rows

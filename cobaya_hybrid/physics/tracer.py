@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
-from cobaya_hybrid.cosmology import LinearTheory, Sightline
+from cobaya_hybrid.physics.cosmology import LinearTheory, Sightline
 
 DELTA_C = 1.686
 

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import one_line, read_text
+from cobaya_hybrid.files.text.decoding import one_line, read_text
 
 MAX_YAML_CHARACTERS = 2**20
 MAX_YAML_VALUES = 100_000  # once aliases are expanded

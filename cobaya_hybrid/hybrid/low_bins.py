@@ -16,13 +16,13 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.maths.bessel import multipole_bessels
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.couplings import angular_couplings
 from cobaya_hybrid.spherical.covariance import ModeSpace
 from cobaya_hybrid.spherical.kernels import RadialKernels
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.selection import Selection
-from cobaya_hybrid.tracer import Tracer
 
 # Bins that end below this k R are exact.
 PHASE = 16.0

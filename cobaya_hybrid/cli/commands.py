@@ -8,11 +8,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from cobaya_hybrid.atomic import refuse_existing, whole
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.atomic import refuse_existing, whole
 from cobaya_hybrid.survey.config import DEFAULT_BIAS, Survey, read_survey
-from cobaya_hybrid.tracer import Tracer
 
 logger = logging.getLogger(__name__)
 

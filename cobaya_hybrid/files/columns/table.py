@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files import integers
-from cobaya_hybrid.files.numerals import parse_exact
+from cobaya_hybrid.files.columns import integers
+from cobaya_hybrid.files.text.numerals import parse_exact
 
 Column = str | int
 Part = tuple[int, int]

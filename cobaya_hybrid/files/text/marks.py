@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from cobaya_hybrid.files.numerals import is_missing, is_number
-from cobaya_hybrid.files.text_lines import is_comment, split_cells, uncommented
+from cobaya_hybrid.files.text.lines import is_comment, split_cells, uncommented
+from cobaya_hybrid.files.text.numerals import is_missing, is_number
 
 Reading = Literal["row", "likely row", "likely comment", "comment"]
 

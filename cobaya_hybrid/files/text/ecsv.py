@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.table import Field
+from cobaya_hybrid.files.columns.table import Field
 
 
 @dataclass(frozen=True)

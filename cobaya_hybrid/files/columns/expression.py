@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files import integers
-from cobaya_hybrid.files.table import Column
+from cobaya_hybrid.files.columns import integers
+from cobaya_hybrid.files.columns.table import Column
 
 MAX_EXPRESSION_CHARACTERS = 2000
 MAX_EXPRESSION_DEPTH = 100

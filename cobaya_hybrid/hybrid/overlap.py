@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.dataset import Geometry
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.maths.bessel import multipole_bessels
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.covariance import ModeSpace
-from cobaya_hybrid.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Geometry
 
 # Bins that start within this phase, (k - k_hyb)(R - r_min), of k_hyb are conditioned.
 _REACH, _MAX_BINS = 8.0, 4

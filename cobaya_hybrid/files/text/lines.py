@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import text_blocks
-from cobaya_hybrid.files.numerals import starts_with_spreadsheet_error
+from cobaya_hybrid.files.text.decoding import text_blocks
+from cobaya_hybrid.files.text.numerals import starts_with_spreadsheet_error
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import one_line, read_text
+from cobaya_hybrid.files.text.decoding import one_line, read_text
 
 MAX_JSON_CHARACTERS = 2**26
 

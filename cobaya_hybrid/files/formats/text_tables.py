@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.integers import LONG
-from cobaya_hybrid.files.notices import warn
-from cobaya_hybrid.files.numerals import parse_exact, parse_number
-from cobaya_hybrid.files.table import Part, Pick, Table
-from cobaya_hybrid.files.text_layout import Layout, detect_layout
-from cobaya_hybrid.files.text_lines import SPACES, comment_places, line_blocks, split_cells
-from cobaya_hybrid.files.text_marks import ADVICE, Reading
+from cobaya_hybrid.files.columns.integers import LONG
+from cobaya_hybrid.files.columns.notices import warn
+from cobaya_hybrid.files.columns.table import Part, Pick, Table
+from cobaya_hybrid.files.text.layout import Layout, detect_layout
+from cobaya_hybrid.files.text.lines import SPACES, comment_places, line_blocks, split_cells
+from cobaya_hybrid.files.text.marks import ADVICE, Reading
+from cobaya_hybrid.files.text.numerals import parse_exact, parse_number
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(.*?)\s*")
 _SUMMARY = re.compile(

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import one_line, open_bytes, reading
-from cobaya_hybrid.files.stored import (
+from cobaya_hybrid.files.columns.table import Table
+from cobaya_hybrid.files.formats.stored import (
     Opener,
     Stored,
     array_table,
@@ -24,7 +24,7 @@ from cobaya_hybrid.files.stored import (
     in_stream,
     spans,
 )
-from cobaya_hybrid.files.table import Table
+from cobaya_hybrid.files.text.decoding import one_line, open_bytes, reading
 
 _MOST_STREAMS = 64  # a column-major array is streamed through one open file per column
 _MAX_WIDE_BYTES = 2**30

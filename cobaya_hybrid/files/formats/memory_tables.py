@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import one_line
-from cobaya_hybrid.files.integers import LONG
-from cobaya_hybrid.files.stored import Stored, array_table, by_length, column_table, spans
-from cobaya_hybrid.files.table import Table
+from cobaya_hybrid.files.columns.integers import LONG
+from cobaya_hybrid.files.columns.table import Table
+from cobaya_hybrid.files.formats.stored import Stored, array_table, by_length, column_table, spans
+from cobaya_hybrid.files.text.decoding import one_line
 
 
 def memory_tables(source: Any) -> list[Table]:

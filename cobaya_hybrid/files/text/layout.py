@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.ecsv import read_description
-from cobaya_hybrid.files.numerals import PLAIN, Notation, is_missing, is_number, notation_of
-from cobaya_hybrid.files.table import Field
-from cobaya_hybrid.files.text_header import header_fields
-from cobaya_hybrid.files.text_lines import SPACES, is_comment, split_cells, uncommented
-from cobaya_hybrid.files.text_marks import RowForm, unmarked
+from cobaya_hybrid.files.columns.table import Field
+from cobaya_hybrid.files.text.ecsv import read_description
+from cobaya_hybrid.files.text.header import header_fields
+from cobaya_hybrid.files.text.lines import SPACES, is_comment, split_cells, uncommented
+from cobaya_hybrid.files.text.marks import RowForm, unmarked
+from cobaya_hybrid.files.text.numerals import PLAIN, Notation, is_missing, is_number, notation_of
 
 _SAMPLE_LINES = 400
 _SAMPLE_CHARACTERS = 2**16

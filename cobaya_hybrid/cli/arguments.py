@@ -1,20 +1,13 @@
-"""The `cobaya-hybrid` command line: its arguments, and how it reports. It imports no numerics."""
+"""The arguments of each command. This imports no numerics, so that `--help` is quick."""
 
 import argparse
-import logging
 import math
-import os
-import signal
-import sys
-import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from cobaya_hybrid import __version__
 from cobaya_hybrid.bounds import BIAS_RANGE, MAX_FNL, MAX_MOCKS, MAX_P_PNG, MAX_THREADS
-from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.notices import each_warning_once
 
 _METHODS = ("spherical", "cartesian", "hybrid", "paper")
 
@@ -115,56 +108,3 @@ def build_parser() -> argparse.ArgumentParser:
     plot.add_argument("--burn-in", type=_number(float, 0, 0.999999), default=0.3, help=text)
     plot.add_argument("--truth", nargs="+", default=[], metavar="NAME=VALUE", help="values to mark")
     return parser
-
-
-def _start_log(shown: bool) -> None:
-    log, handler = logging.getLogger("cobaya_hybrid"), logging.StreamHandler()
-
-    def label(record: logging.LogRecord) -> bool:
-        record.label = "warning: " if record.levelno >= logging.WARNING else ""
-        return True
-
-    handler.addFilter(label)
-    handler.setFormatter(logging.Formatter("%(label)s%(message)s"))
-    handler.setLevel(logging.INFO if shown else logging.WARNING)
-    log.handlers, log.propagate = [handler], False
-    log.setLevel(logging.INFO)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
-    from cobaya_hybrid.parallel import Team, abort, launched_communicator
-
-    # A scheduler's polite kill then unwinds like Ctrl-C, and leaves no partial output.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    comm, status = None, 1
-    try:
-        comm = launched_communicator()
-        threads = getattr(args, "threads", None) or (1 if comm else _cores())
-        team = Team(comm, threads, progress=not args.quiet)
-        _start_log(not args.quiet)
-        if team.rank > 0:
-            logging.getLogger("cobaya_hybrid").setLevel(logging.ERROR)
-        from cobaya_hybrid import commands
-
-        with each_warning_once():
-            getattr(commands, args.command)(args, team)
-        return 0
-    except InputError as error:
-        message = " ".join(str(error).split())
-    except MemoryError:
-        message = "out of memory; lower k_hyb or k_max"
-    except KeyboardInterrupt:
-        message, status = "interrupted", 130
-    except Exception:
-        if comm is None:
-            raise
-        message = traceback.format_exc()
-    print(f"cobaya-hybrid: error: {message}", file=sys.stderr, flush=True)
-    if comm is not None:
-        abort(comm, status)
-    return status

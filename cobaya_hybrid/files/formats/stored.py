@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.table import Field, Part, Pick, Table
+from cobaya_hybrid.files.columns.table import Field, Part, Pick, Table
 
 PIECE_BYTES = 2**23
 

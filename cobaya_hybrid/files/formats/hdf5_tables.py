@@ -8,10 +8,10 @@ from typing import Any
 import h5py
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import is_gzipped, reading
-from cobaya_hybrid.files.ecsv import read_description
-from cobaya_hybrid.files.stored import Stored, by_length, column_table, record_table, spans
-from cobaya_hybrid.files.table import Table
+from cobaya_hybrid.files.columns.table import Table
+from cobaya_hybrid.files.formats.stored import Stored, by_length, column_table, record_table, spans
+from cobaya_hybrid.files.text.decoding import is_gzipped, reading
+from cobaya_hybrid.files.text.ecsv import read_description
 
 _ASTROPY_DESCRIPTION = ".__table_column_meta__"
 

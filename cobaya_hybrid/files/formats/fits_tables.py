@@ -16,10 +16,10 @@ import numpy as np
 from astropy.io import fits
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import is_gzipped, one_line, open_bytes
-from cobaya_hybrid.files.ecsv import read_description
-from cobaya_hybrid.files.stored import array_table, in_stream, record_table
-from cobaya_hybrid.files.table import Field, Part, Pick, Table, parse_cells
+from cobaya_hybrid.files.columns.table import Field, Part, Pick, Table, parse_cells
+from cobaya_hybrid.files.formats.stored import array_table, in_stream, record_table
+from cobaya_hybrid.files.text.decoding import is_gzipped, one_line, open_bytes
+from cobaya_hybrid.files.text.ecsv import read_description
 
 Header = dict[str, Any]
 

@@ -11,11 +11,11 @@ import numpy as np
 import yaml
 
 from cobaya_hybrid import __version__
-from cobaya_hybrid.atomic import displaced, refuse_existing, whole
-from cobaya_hybrid.dataset import Dataset
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.decoding import reading
+from cobaya_hybrid.files.text.decoding import reading
 from cobaya_hybrid.storage import format1
+from cobaya_hybrid.storage.atomic import displaced, refuse_existing, whole
+from cobaya_hybrid.storage.dataset import Dataset
 
 FORMAT_VERSION = 1
 _READERS = {1: format1.read}

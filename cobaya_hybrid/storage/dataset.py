@@ -9,12 +9,12 @@ import numpy as np
 from cobaya_hybrid.arrays import ComplexArray, FloatArray, IntArray
 from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.cartesian.model import Window
-from cobaya_hybrid.cosmology import LinearTheory
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.spherical.compression import Projection
 from cobaya_hybrid.spherical.covariance import ModeSpace
 from cobaya_hybrid.survey.radial import RadialSelection
-from cobaya_hybrid.tracer import Population
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ class Dataset:
 
     def to_nbodykit(self) -> Any:
         """The multipoles as an nbodykit BinnedStatistic, like `ConvolvedFFTPower.poles`."""
-        from cobaya_hybrid.files.nbodykit import to_binned_statistic
+        from cobaya_hybrid.files.formats.nbodykit import to_binned_statistic
 
         cartesian = self.geometry.cartesian
         counts = cartesian.sampling.mode_counts if cartesian.sampling else np.zeros(self.k.size)

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from cobaya_hybrid.files.numerals import is_missing, is_number
-from cobaya_hybrid.files.table import Field
-from cobaya_hybrid.files.text_lines import SPACES, is_comment, split_cells, uncommented
+from cobaya_hybrid.files.columns.table import Field
+from cobaya_hybrid.files.text.lines import SPACES, is_comment, split_cells, uncommented
+from cobaya_hybrid.files.text.numerals import is_missing, is_number
 
 _LEAD_IN = re.compile(r"^\s*(?:columns?|fields|format)\s*[:=]", re.IGNORECASE)
 _NAME = re.compile(r'"[^"]*"|(?:\[[^\]]*\]|\([^)]*\)|\S)+(?:\s+[\[(][^\])]*[\])]\S*)?')

@@ -1,0 +1,1 @@
+"""One reader of tables for each format."""

@@ -1,0 +1,1 @@
+"""What needs both halves: the multipoles as quadratic forms of the field."""

@@ -1,0 +1,1 @@
+"""The cosmology, and the galaxy field as a list of terms."""
