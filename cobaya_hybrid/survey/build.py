@@ -23,7 +23,8 @@ from cobaya_hybrid.survey.census import Census, take_census
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.footprint import orthonormal_templates, stated_mask
 from cobaya_hybrid.survey.mask import FINE_NSIDE, Mask, PixelMask, product
-from cobaya_hybrid.survey.profiles import read_population, read_profile
+from cobaya_hybrid.survey.population import note_omissions, survey_population
+from cobaya_hybrid.survey.profiles import read_profile
 from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.sections import DensityTable, WeightTable
 from cobaya_hybrid.survey.selection import Footprint, Selection
@@ -86,7 +87,10 @@ def _with_table(radial: RadialSelection, field: str, table: FloatArray) -> Radia
     return RadialSelection(knots, fkp_power=radial.fkp_power, **columns)
 
 
-def _epochs(survey: Survey, radial: RadialSelection, distances: Distances) -> Epochs:
+def _epochs(
+    survey: Survey, radial: RadialSelection, distances: Distances, population: Population
+) -> Epochs:
+    """Over the galaxies' true redshifts, about the mean of the observed ones."""
     if survey.snapshot_z is not None:
         z = survey.snapshot_z
         return Epochs.spanning(z, z, z, distances, snapshot=True)
@@ -97,7 +101,12 @@ def _epochs(survey: Survey, radial: RadialSelection, distances: Distances) -> Ep
         raise InputError(
             f"effective_z: {survey.effective_z:g} is outside the survey, {low:.4g} to {high:.4g}"
         )
-    return Epochs.spanning(low, survey.effective_z or round(float(mean), 6), high, distances)
+    effective = survey.effective_z or round(float(mean), 6)
+    observed = Epochs.spanning(low, effective, high, distances)
+    reach = population.true_range(observed, radial.r_min, radial.r_max)
+    low, high = np.maximum(distances.to_redshift(reach), 0)
+    is_lensed = population.magnification is not None
+    return Epochs.spanning(low, effective, high, distances, potential=is_lensed)
 
 
 def _fnl_weights(
@@ -172,9 +181,8 @@ def _check_randoms(randoms: Census, selection: Selection) -> None:
 
 def build_setup(survey: Survey, volume: Volume, team: Team, with_galaxies: bool = True) -> Setup:
     """Read the tables and maps, count the catalogues, and run CAMB at the fiducial cosmology."""
-    population = read_population(
-        survey.bias_evolution, survey.redshift_space, volume.distances, volume.limits
-    )
+    population = survey_population(survey, volume.distances, volume.limits)
+    note_omissions(survey, float(volume.distances.to_redshift(volume.limits[1])))
     galaxies = None
     if with_galaxies and survey.galaxies:
         galaxies = take_census(survey.galaxies, volume, team, "galaxies")
@@ -195,12 +203,12 @@ def build_setup(survey: Survey, volume: Volume, team: Team, with_galaxies: bool 
         radial = _with_table(radial, "extra_weight", weights)
     if not radial.window(radial.knots).any():
         raise InputError("nbar: the weighted density is zero over the whole radial range")
-    theory = from_camb(survey.fiducial, _epochs(survey, radial, volume.distances))
+    theory = from_camb(survey.fiducial, _epochs(survey, radial, volume.distances, population))
     if survey.radial_weight == "fnl":
         radial = _with_table(
             radial, "extra_weight", _fnl_weights(survey, radial, theory, population)
         )
-        theory = from_camb(survey.fiducial, _epochs(survey, radial, volume.distances))
+        theory = from_camb(survey.fiducial, _epochs(survey, radial, volume.distances, population))
 
     selection = Selection(
         Footprint(mask, None, jitter, templates), radial, survey.integral_constraint

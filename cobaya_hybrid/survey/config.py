@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.bounds import BIAS_RANGE, MAX_P_PNG
@@ -23,23 +23,27 @@ from cobaya_hybrid.schema import (
     Settings,
     folded,
 )
+from cobaya_hybrid.survey.forms import (
+    VALUE_RANGES,
+    DensitySpec,
+    EvolutionBiasSpec,
+    EvolutionSpec,
+    MaskSpec,
+    ValueSpec,
+    WeightSpec,
+)
 from cobaya_hybrid.survey.sections import (
-    BiasTable,
     Catalogue,
     CovarianceSource,
-    DensityTable,
     Ells,
     Multipoles,
-    SkyBox,
     SkyMapFile,
-    WeightTable,
     WindowFiles,
     WithLengths,
 )
 
 MAX_BINS = 400
 DEFAULT_BIAS = 2.0
-DENSITY_RANGE = 1e-12, 100  # (h/Mpc)^3
 _WAVENUMBER_RANGE = 1e-6, 100  # h/Mpc
 _LEAST_REACH = {"r_range": 0.1, "z_range": 3e-5}  # and a shell is at least a hundredth as deep
 _LEAST_REDSHIFT = 1e-8  # CAMB cannot step from a lower one to 0
@@ -64,7 +68,6 @@ _CAMB_LIMITS = {
     **{"w": (-10, 1), "wa": (-10, 10), "nrun": (-1, 1), "nrunrun": (-1, 1)},
     **{"pivot_scalar": (1e-6, 100), "num_massive_neutrinos": (0, 100), "lmax": (0, 1e5)},
 }
-_KEYWORDS = ("randoms", "fit", "fnl", "constant", "inverse_growth")
 _CATALOGUE_KEYS = ("galaxies", "randoms", "mask", "nbar", "r_range", "z_range", "k_hyb")
 
 
@@ -82,52 +85,6 @@ def _camb_value(name: str, value: Any) -> Any:
     return value
 
 
-def _keyword_or_section(value: Any) -> str:
-    if isinstance(value, Mapping | Settings):
-        return "<section>"
-    try:
-        float(value)
-    except (TypeError, ValueError, OverflowError):
-        return "<keyword>" if folded(value) in _KEYWORDS else "<unknown>"
-    return "<number>"
-
-
-def _mask_form(value: Any) -> str:
-    if folded(value) in ("full", "randoms"):
-        return "<keyword>"
-    keys = [folded(str(key)) for key in value] if isinstance(value, Mapping) else []
-    is_box = "file" not in keys and any(key.startswith(("ra", "de", "min")) for key in keys)
-    return "<box>" if is_box or isinstance(value, SkyBox) else "<section>"
-
-
-def _forms(expected: str) -> Discriminator:
-    message = f"expected {expected}, or `file` and `columns`"
-    return Discriminator(
-        _keyword_or_section, custom_error_type="form", custom_error_message=message
-    )
-
-
-MaskSpec = Annotated[
-    Annotated[Literal["full", "randoms"], Folded, Tag("<keyword>")]
-    | Annotated[SkyBox, Tag("<box>")]
-    | Annotated[SkyMapFile, Tag("<section>")],
-    Discriminator(_mask_form),
-]
-DensitySpec = Annotated[
-    Annotated[Number, Field(ge=DENSITY_RANGE[0], le=DENSITY_RANGE[1]), Tag("<number>")]
-    | Annotated[Literal["randoms", "fit"], Folded, Tag("<keyword>")]
-    | Annotated[DensityTable, Tag("<section>")],
-    _forms("a number, randoms or fit"),
-]
-WeightSpec = Annotated[
-    Annotated[Literal["fnl"], Folded, Tag("<keyword>")] | Annotated[WeightTable, Tag("<section>")],
-    _forms("fnl"),
-]
-EvolutionSpec = Annotated[
-    Annotated[Literal["constant", "inverse_growth"], Folded, Tag("<keyword>")]
-    | Annotated[BiasTable, Tag("<section>")],
-    _forms("constant or inverse_growth"),
-]
 Redshift = Annotated[Number, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
 
 
@@ -148,6 +105,9 @@ class Survey(Settings):
     redshift_space: bool = True
     integral_constraint: Annotated[Literal["global", "radial", "none"], Folded] = "global"
     bias_evolution: EvolutionSpec = "constant"
+    magnification_bias: ValueSpec | None = None
+    evolution_bias: EvolutionBiasSpec | None = None
+    redshift_error: ValueSpec | None = None
     fiducial_bias: Annotated[Positive, Field(le=BIAS_RANGE[1])] | None = None
     fiducial_p_png: Annotated[Number, Field(ge=-MAX_P_PNG, le=MAX_P_PNG)] = 1.0
     k_hyb: Annotated[Positive, Field(le=_WAVENUMBER_RANGE[1])] | None = None
@@ -204,6 +164,14 @@ class Survey(Settings):
             raise ValueError(f"a redshift above 0 is at least {_LEAST_REDSHIFT:g} (got {z:g})")
         return z
 
+    @field_validator(*VALUE_RANGES)
+    @classmethod
+    def _plausible(cls, value: Any, info: ValidationInfo) -> Any:
+        low, high = VALUE_RANGES[str(info.field_name)]
+        if isinstance(value, float) and not low <= value <= high:
+            raise ValueError(f"expected a number from {low:g} to {high:g} (got {value:g})")
+        return value
+
     @model_validator(mode="before")
     @classmethod
     def _default_constraint(cls, values: Any) -> Any:
@@ -218,6 +186,23 @@ class Survey(Settings):
         for key in keys:
             if getattr(self, key) is None:
                 raise ValueError(f"{key}: this key is required{reason}")
+
+    @model_validator(mode="after")
+    def _consistent_light_cone(self) -> Self:
+        for key in VALUE_RANGES:
+            if self.multipoles is not None and getattr(self, key) is not None:
+                raise ValueError(
+                    f"{key}: this key is not for published `multipoles`, whose model is "
+                    "plane-parallel"
+                )
+        if self.magnification_bias is None:
+            if self.evolution_bias is not None:
+                raise ValueError("evolution_bias: it has no effect without `magnification_bias`")
+        elif self.snapshot_z is not None:
+            raise ValueError("magnification_bias: it needs a light cone, and not `snapshot_z`")
+        elif not self.redshift_space:
+            raise ValueError("magnification_bias: it needs `redshift_space: true`")
+        return self
 
     @model_validator(mode="after")
     def _consistent_spectra(self) -> Self:

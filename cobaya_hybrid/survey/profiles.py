@@ -1,4 +1,4 @@
-"""Functions of distance that a survey file gives as tables: n(z), weights and bias."""
+"""Functions of distance that a survey file gives as tables: n(z), weights, biases, errors."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from cobaya_hybrid.files.columns.sentinels import check_axis, check_column
 from cobaya_hybrid.files.tables import read_measured
 from cobaya_hybrid.physics.cosmology import MAX_REDSHIFT, Distances
 from cobaya_hybrid.physics.tracer import Population
-from cobaya_hybrid.survey.config import DENSITY_RANGE
+from cobaya_hybrid.survey.forms import DENSITY_RANGE
 from cobaya_hybrid.survey.sections import BiasTable, RadialTable, source_name
 
 _SQUARE_DEGREE = np.radians(1) ** 2
@@ -28,17 +28,26 @@ def _check_density(name: str, nbar: FloatArray, used: BoolArray) -> None:
 
 
 def read_profile(
-    table: RadialTable, distances: Distances, limits: tuple[float, float]
+    table: RadialTable,
+    distances: Distances,
+    limits: tuple[float, float],
+    signed: bool = False,
+    user: str = "the survey",
 ) -> FloatArray:
-    """Rows of ascending distance and value. Bins give their centres, and are flat to the ends."""
+    """Rows of ascending distance and value. Bins give their centres, and are flat to the ends.
+
+    The table must cover the distances `limits` of its `user`. Values may be negative if `signed`.
+    """
     name = source_name(table.file)
     written, scales = read_measured(table.file, table.columns, _LENGTH_POWERS, table.h)
     columns = {key: column * scales[key] for key, column in written.items()}
     for key, column in columns.items():
-        bad = np.flatnonzero(~np.isfinite(column) | (column < 0))
+        any_sign = signed and key == "value"
+        bad = np.flatnonzero(~np.isfinite(column) | (column < 0) & (not any_sign))
         if bad.size:
+            fault = "missing" if any_sign else "missing or negative"
             raise InputError(
-                f"{name}: {key} is missing or negative in {bad.size:,} of {column.size:,} rows "
+                f"{name}: {key} is {fault} in {bad.size:,} of {column.size:,} rows "
                 f"(first: row {bad[0] + 1:,})"
             )
     axis = "redshift" if {"redshift", "redshift_min"} & set(columns) else "distance"
@@ -79,7 +88,7 @@ def read_profile(
         if axis == "redshift":
             spans[1] = tuple(distances.to_redshift(limits))
         covered, needed = (f"{a:.5g} to {b:.5g}" for a, b in spans)
-        raise InputError(f"{name}: the table covers {axis} {covered}, but the survey {needed}")
+        raise InputError(f"{name}: the table covers {axis} {covered}, but {user} {needed}")
     return np.array([s, values])
 
 
@@ -88,10 +97,12 @@ def read_population(
     redshift_space: bool,
     distances: Distances,
     limits: tuple[float, float],
+    user: str = "the survey",
 ) -> Population:
+    """With its bias alone, which is all that published multipoles have."""
     if isinstance(evolution, str):
         return Population(redshift_space, evolution)
-    s, bias = read_profile(evolution, distances, limits)
+    s, bias = read_profile(evolution, distances, limits, user=user)
     if not bias.all():
         raise InputError(f"{source_name(evolution.file)}: the bias must be positive")
     return Population(redshift_space, "table", np.array([distances.to_redshift(s), bias]))

@@ -174,6 +174,10 @@ class BiasTable(RadialTable):
     choices = [_RADIUS, ["bias"]]  # noqa: RUF012
 
 
+class ValueTable(RadialTable):
+    choices = [_RADIUS, ["value"]]  # noqa: RUF012
+
+
 class SkyMapFile(Settings):
     file: Source
     column: Column = 0
