@@ -99,11 +99,11 @@ class Clustering:
         q, dq = gauss_panels(panels[panels >= LOWEST_WAVENUMBER], 5)
         self._measure = 2 / np.pi * q**2 * dq
         self._bessels = bessel_table(_NODES, np.outer(q, s))
-        density, _, potential = theory.amplitudes(q)
+        density, _, potential = theory.amplitudes(q)[:3]
         self._amplitudes = np.outer(density, self._kaiser) + potential[:, None] * png[:, None]
 
         self._k = np.geomspace(top, max(30, 2 * top), 200)
-        density, _, potential = theory.amplitudes(self._k)
+        density, _, potential = theory.amplitudes(self._k)[:3]
         power = (density + np.outer((png / self._kaiser).max(axis=1), potential)) ** 2
         power += _HALO_POWER / (1 + (self._k * _HALO_SIZE) ** 2)
         self._envelope = np.maximum.accumulate(power[:, ::-1], axis=1)[:, ::-1]
