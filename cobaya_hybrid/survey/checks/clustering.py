@@ -6,7 +6,8 @@ takes Kaiser's factor at its largest. Between shells at s and s', its angular sp
     C_L(s, s') = (2 / pi) int dq q^2 A(q, s) A(q, s') j_L(q s) j_L(q s').
 
 That is integrated up to q R = 100. Above, P(q) is replaced by its highest value at any larger q,
-plus a one-halo term, and Limber's approximation applies.
+plus a one-halo term, and Limber's approximation applies. Lensing, if the survey has it, adds
+to the variance. Redshift errors only smooth the counts, and are left out.
 """
 
 from dataclasses import dataclass
@@ -33,9 +34,12 @@ EITHER = (
 _PHASE = 100.0
 _NODES = np.array([0, 1, 2, 3, 4, 5, 6, 8, 11, 16, 23, 32, 45, 64])
 _DEGREES = np.arange(3000)
+_ALL_NODES = np.append(_NODES, np.geomspace(_PHASE, _DEGREES[-1], 16))
 _AREAS = np.geomspace(1e-6, 4 * np.pi, 60)
 # On the amplitude, for the error of the fitted bias and for terms that the bound leaves out.
 _MARGIN = 1.2
+# On the amplitude of lensing, for its correlation with the density and for the other terms.
+_LENSING_MARGIN = 1.7
 _HALO_POWER, _HALO_SIZE = 400.0, 0.5  # (Mpc/h)^3 of matter, and Mpc/h
 
 
@@ -56,6 +60,23 @@ def _discs() -> FloatArray:
     """What multiplies C_L, for L > 0, in the variance of discs of the `_AREAS`: Airy's pattern."""
     x = np.outer(_DEGREES[1:] + 0.5, np.sqrt(_AREAS / np.pi))
     return np.asarray((2 * _DEGREES[1:, None] + 1) / (4 * np.pi) * (2 * j1(x) / x) ** 2)
+
+
+def _lensing(theory: LinearTheory, population: Population, s: FloatArray) -> FloatArray:
+    """Axes (L of `_ALL_NODES`, lens, shell): summed over lenses, their products are C_L(s, s').
+
+    In Limber's approximation, a lens of depth dx at x gives a shell at r the amplitude
+    (2 - 5s) [L (L + 1) (1 / x - 1 / r) + 2 / r] sqrt(P_Phi((L + 1/2) / x) dx) / x, with its delay.
+    """
+    if population.magnification is None:
+        return np.zeros((_ALL_NODES.size, 0, s.size))
+    line, degrees = theory.along(s), _ALL_NODES[:, None]
+    r, response = line.distance, 2 - 5 * np.interp(line.redshift, *population.magnification)
+    x, dx = gauss_panels(np.linspace(0, r[-1], 17), 3)
+    potential = theory.amplitudes((degrees + 0.5) / x)[3] * theory.at_distance(x).potential_growth
+    kernel = (degrees * (degrees + 1))[..., None] * (1 / x[:, None] - 1 / r) + 2 / r
+    lenses = (potential * np.sqrt(dx) / x)[..., None] * (x[:, None] < r)
+    return np.asarray(response * kernel * lenses)
 
 
 @dataclass(frozen=True)
@@ -94,6 +115,7 @@ class Clustering:
         bias = b1 * population.relative_bias(theory, theory.along(s))
         response = _MARGIN * 2 * DELTA_C * np.maximum(np.abs(bias - p_png), np.abs(bias - 1))
         png = np.outer(FNL_LEVELS, response)
+        self._lenses = _LENSING_MARGIN * _lensing(theory, population, s)
 
         panels = np.union1d(np.geomspace(LOWEST_WAVENUMBER, top, 12), np.linspace(0, top, 50)[1:])
         q, dq = gauss_panels(panels[panels >= LOWEST_WAVENUMBER], 5)
@@ -117,10 +139,11 @@ class Clustering:
         white = (share * self._kaiser / self.s) ** 2 / self._width
         exact = np.einsum("Lqs,aqs->aLq", self._bessels, self._amplitudes * share) ** 2
         resolved = (self._bessels @ (share * self._kaiser)) ** 2 @ self._measure
-        nodes = np.append(_NODES, np.geomspace(_PHASE, _DEGREES[-1], 16))
+        nodes = _ALL_NODES
         spectrum = self._envelope_at(np.outer(nodes, 1 / self.s)) @ white
         spectrum[:, : _NODES.size] *= np.maximum(1 - resolved / white.sum(), 0)
         spectrum[:, : _NODES.size] += exact @ self._measure
+        spectrum += np.sum((self._lenses @ share) ** 2, axis=1)
         logs = [np.interp(np.log1p(_DEGREES), np.log1p(nodes), row) for row in np.log(spectrum)]
         return Projected(np.exp(logs))
 
@@ -139,6 +162,8 @@ class Clustering:
         roots = np.sqrt(np.outer(weights, self._measure))[..., None] * self._bessels
         flat = (roots * self._kaiser).reshape(-1, self.s.size)
         covariance -= self._envelope[:, :1, None] * (flat.T @ flat)
+        lenses = np.sqrt(weights)[:, None, None] * self._lenses[: _NODES.size]
+        covariance += np.tensordot(lenses, lenses, ([0, 1], [0, 1]))
         for matrix, amplitudes in zip(covariance, self._amplitudes, strict=True):
             waves = (roots * amplitudes).reshape(-1, self.s.size)
             matrix += waves.T @ waves
