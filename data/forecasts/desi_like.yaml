@@ -10,6 +10,7 @@ fkp_power: 30000
 effective_z: 1.5
 fiducial_bias: 2.3
 bias_evolution: inverse_growth
+magnification_bias: 0.2  # illustrative, for faint quasars
 fiducial_p_png: 1.6
 k_hyb: 0.006
 k_max: 0.08

@@ -10,6 +10,7 @@ fkp_power: 10000
 effective_z: 1.3
 fiducial_bias: 1.7
 bias_evolution: inverse_growth
+magnification_bias: 0.9  # illustrative, for H-alpha emitters
 k_hyb: 0.008
 k_max: 0.08
 dk: 0.002
