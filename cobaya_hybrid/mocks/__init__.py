@@ -1,1 +1,1 @@
-"""Seeded mock surveys. They share no code with the model but the definition of the tracer."""
+"""Seeded mock surveys. They share no code with the model but the list of its terms."""

@@ -1,20 +1,80 @@
-"""Gaussian fields of exactly known covariance: linear theory and white noise, at grid points."""
+"""Gaussian fields of known covariance: linear theory and white noise, at points along rays."""
 
-from itertools import combinations_with_replacement
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.mocks.grid import Evolution, FieldGrid, Waves, displacement
+from cobaya_hybrid.maths.quadrature import gauss_panels
+from cobaya_hybrid.mocks.grid import FieldGrid, Matter
+from cobaya_hybrid.mocks.rays import REACH, Rays, nside_for
+from cobaya_hybrid.mocks.sample import Sample, covering_grid
+from cobaya_hybrid.mocks.scatter import averaging
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.tracer import Population, Tracer
+from cobaya_hybrid.survey.mask import pixel_directions
+from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.selection import Objects, Selection
 
 # The grid's Nyquist wavenumber over k_max. Power beyond it leaks in by about 0.3%.
 _RESOLUTION = 3.0
+_ORDER = 16
+
+
+def gaussian_grid(samples: Sequence[Sample], k_max: float) -> FieldGrid:
+    smallest = min(sample.selection.radial.r_max for sample in samples)
+    cell = np.pi / (_RESOLUTION * max(k_max, 32 / smallest))
+    return covering_grid(samples, cell, REACH * cell)
+
+
+def _shells(radial: RadialSelection, cell: float) -> FloatArray:
+    """Rows of distance, count, its variance and d ln(s^2 nbar)/ds, for shells up to `cell` thick.
+
+    Counts are per steradian, before the radial weight. They keep the integrals of the squared
+    window and of the noise across each shell, however rough nbar is.
+    """
+    edges = np.linspace(radial.r_min, radial.r_max, int((radial.r_max - radial.r_min) / cell) + 2)
+    x, dx = (a.reshape(-1, _ORDER) for a in gauss_panels(edges, _ORDER))
+    integrands = np.ones_like(x), radial.density(x), radial.window(x) ** 2, radial.noise(x)
+    volume, count, square, noise = (np.sum(x**2 * dx * values, axis=1) for values in integrands)
+    s, change = (edges[1:] + edges[:-1]) / 2, np.diff(edges**2 * radial.density(edges))
+    weight = radial.weight(s)
+    with np.errstate(all="ignore"):
+        rows = np.array([s, np.sqrt(square * volume) / weight, noise / weight**2, change / count])
+    return rows[:, weight * count != 0]
+
+
+class GaussianView:
+    """What one sample sees of the realisations of a `grid`."""
+
+    def __init__(self, sample: Sample, grid: FieldGrid) -> None:
+        self.footprint, radial = sample.selection.footprint, sample.selection.radial
+        self.s, self.count, self.variance, slope = _shells(radial, grid.cell)
+        true, average = averaging(sample, self.s, grid.cell)
+        terms = [
+            (piece, average * (piece.profile + np.outer(slope, piece.slope_profile)))
+            for piece in sample.pieces(true)
+        ]
+        self.rays = Rays(sample, grid, true, terms)
+        self.directions = pixel_directions(nside_for(grid.cell, radial.r_max))
+
+    def observe(self, matter: Matter, rng: np.random.Generator, noise: float = 1.0) -> Objects:
+        """Points whose weights are the galaxies' weighted count less its mean."""
+        # A random turn of the rays makes them sample the mask's edges without bias.
+        direction = Rotation.from_quat(rng.standard_normal(4)).as_matrix() @ self.directions
+        area = self.footprint.mask(direction) * (4 * np.pi / direction.shape[1])
+        direction, area = direction[:, area > 0], area[area > 0]
+        weight = np.outer(area, self.count) * self.rays.overdensity(matter, direction)
+        if self.footprint.noise_ratio is not None:
+            area = area * self.footprint.noise_ratio(direction)
+        weight += np.sqrt(noise * np.outer(area, self.variance)) * rng.standard_normal(weight.shape)
+        return Objects(direction.repeat(self.s.size, 1), np.tile(self.s, area.size), weight.ravel())
 
 
 class GaussianMocks:
+    """One sample, on a grid of its own."""
+
     def __init__(
         self,
         selection: Selection,
@@ -23,56 +83,9 @@ class GaussianMocks:
         tracer: Tracer,
         k_max: float,
     ) -> None:
-        self.selection, self.redshift_space = selection, population.redshift_space
-        self.evolution = Evolution(selection, theory, population, tracer)
-        cell = np.pi / (_RESOLUTION * max(k_max, 32 / selection.radial.r_max))
-        self.grid = FieldGrid(selection, cell, cell)
-        self.density = self.evolution.density(self.grid.wavenumber)
-        self.velocity = self.evolution.velocity(self.grid.wavenumber)
-
-    def _distortion(
-        self, waves: tuple[Waves, Waves], inside: FloatArray, direction: FloatArray, s: FloatArray
-    ) -> FloatArray:
-        """-(1 / n s^2) d(n s^2 u) / ds for the radial displacement u (Kaiser 1987)."""
-        grid, evolution = self.grid, self.evolution
-        divergence = [self.velocity, evolution.velocity(waves[1].wavenumber)]
-        shift = np.sum(displacement(grid, waves, divergence)[:, inside] * direction, axis=0)
-        potentials = [a / part.wavenumber**2 for a, part in zip(divergence, waves, strict=True)]
-        compression = np.zeros_like(s)
-        for i, j in combinations_with_replacement(range(3), 2):
-            factors = [p * part.k[i] * part.k[j] for p, part in zip(potentials, waves, strict=True)]
-            compression += (
-                (1 + (i != j)) * direction[i] * direction[j] * grid.field(waves, factors)[inside]
-            )
-
-        def flux(r: FloatArray) -> FloatArray:
-            return r**2 * self.selection.radial.density(r) * evolution.velocity_growth(r)
-
-        low, high = (np.clip(s + step * grid.cell, *evolution.limits) for step in (-0.25, 0.25))
-        slope = (flux(high) - flux(low)) / ((high - low) * flux(s))
-        return np.asarray(evolution.velocity_growth(s) * (compression - slope * shift))
+        sample = Sample(selection, theory, population, tracer)
+        self.grid = gaussian_grid([sample], k_max)
+        self.view = GaussianView(sample, self.grid)
 
     def draw(self, rng: np.random.Generator, noise: float = 1.0) -> Objects:
-        """Points whose weights are the galaxies' weighted count less its mean."""
-        grid, footprint, radial = self.grid, self.selection.footprint, self.selection.radial
-        # A random offset of the grid makes it sample the survey's edges without bias.
-        position = grid.centres + grid.cell * (rng.random((3, 1)) - 0.5)
-        s = np.linalg.norm(position, axis=0)
-        direction = position / s
-        mask = footprint.mask(direction) * (s >= radial.r_min) * (s <= radial.r_max)
-        inside = np.flatnonzero(mask * radial.density(s) > 0)
-        s, direction = s[inside], direction[:, inside]
-        count = mask[inside] * radial.density(s) * grid.cell**3
-
-        waves = grid.draw(rng)
-        nodes = zip(self.density, self.evolution.density(waves[1].wavenumber), strict=True)
-        fields = [grid.field(waves, list(factors))[inside] for factors in nodes]
-        delta = np.sum(self.evolution.weights(s) * fields, axis=0)
-        if self.redshift_space:
-            delta += self._distortion(waves, inside, direction, s)
-        variance = noise * count * np.interp(s, radial.knots, radial.noise_ratio)
-        if footprint.noise_ratio is not None:
-            variance *= footprint.noise_ratio(direction)
-        return Objects(
-            direction, s, count * delta + np.sqrt(variance) * rng.standard_normal(s.size)
-        )
+        return self.view.observe(self.grid.draw(rng), rng, noise)
