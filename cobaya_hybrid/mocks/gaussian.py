@@ -8,17 +8,18 @@ from scipy.spatial.transform import Rotation
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.mocks.grid import FieldGrid, Matter
-from cobaya_hybrid.mocks.rays import REACH, Rays, nside_for
+from cobaya_hybrid.mocks.rays import REACH, Rays
 from cobaya_hybrid.mocks.sample import Sample, covering_grid
 from cobaya_hybrid.mocks.scatter import averaging
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.tracer import Population, Tracer
-from cobaya_hybrid.survey.mask import pixel_directions
 from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.selection import Objects, Selection
 
 # The grid's Nyquist wavenumber over k_max. Power beyond it leaks in by about 0.3%.
 _RESOLUTION = 3.0
+# Between the rays' far ends, in cells. Waves below the Nyquist then alias to above 1.5 k_max.
+_SPACING = 1.25
 _ORDER = 16
 
 
@@ -26,6 +27,13 @@ def gaussian_grid(samples: Sequence[Sample], k_max: float) -> FieldGrid:
     smallest = min(sample.selection.radial.r_max for sample in samples)
     cell = np.pi / (_RESOLUTION * max(k_max, 32 / smallest))
     return covering_grid(samples, cell, REACH * cell)
+
+
+def _spiral(angle: float) -> FloatArray:
+    """Directions of equal area, this `angle` apart, on a Fibonacci lattice. Axes are (3, ray)."""
+    index = np.arange(int(4 * np.pi / angle**2))
+    z, longitude = (2 * index + 1) / index.size - 1, np.pi * (np.sqrt(5) - 1) * index
+    return np.vstack([np.sqrt(1 - z**2) * [np.cos(longitude), np.sin(longitude)], z])
 
 
 def _shells(radial: RadialSelection, cell: float) -> FloatArray:
@@ -57,7 +65,7 @@ class GaussianView:
             for piece in sample.pieces(true)
         ]
         self.rays = Rays(sample, grid, true, terms)
-        self.directions = pixel_directions(nside_for(grid.cell, radial.r_max))
+        self.directions = _spiral(_SPACING * grid.cell / radial.r_max)
 
     def observe(self, matter: Matter, rng: np.random.Generator, noise: float = 1.0) -> Objects:
         """Points whose weights are the galaxies' weighted count less its mean."""

@@ -6,12 +6,12 @@ down to the model's own lower limit. Nothing here depends on a sample, so severa
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import ducc0
+import finufft
 import numpy as np
 import scipy.fft
-from scipy.ndimage import map_coordinates
 
 from cobaya_hybrid.arrays import ComplexArray, FloatArray
 from cobaya_hybrid.limits import require_memory
@@ -128,9 +128,42 @@ class FieldGrid:
         return np.asarray(x * y * z)
 
     def read(self, field: FloatArray, position: FloatArray) -> FloatArray:
-        """A `field` between its cells, by cubic B-splines. They smooth it by `cell_window`^4."""
-        places = [(x - axis[0]) / self.cell for x, axis in zip(position, self.axes, strict=True)]
-        return np.asarray(map_coordinates(field, places, order=3, mode="mirror", prefilter=False))
+        """A `field` between its cells, smoothed by `read_window`."""
+        middle = [axis[axis.size // 2] for axis in self.axes]
+        return _interpolate(
+            field, [(x - c) / self.cell for x, c in zip(position, middle, strict=True)]
+        )
+
+    def read_window(self, k: tuple[FloatArray, ...]) -> FloatArray:
+        """The Fourier transform of the interpolation's kernel."""
+        x, y, z = (np.interp(np.abs(component) * self.cell, *_kernel()) for component in k)
+        return np.asarray(x * y * z)
+
+
+def _interpolate(field: FloatArray, places: list[FloatArray]) -> FloatArray:
+    """At `places`, in cells from the middle one, with FINUFFT's kernel (Barnett et al. 2019)."""
+    plan = finufft.Plan(
+        2,
+        field.shape,
+        eps=1e-4,
+        dtype="complex64",
+        upsampfac=2.0,
+        spreadinterponly=1,
+        nthreads=1,
+        showwarn=0,
+    )
+    angles = zip(places, field.shape, strict=True)
+    plan.setpts(*((2 * np.pi / n * x).astype(np.float32).ravel() for x, n in angles))
+    return np.asarray(plan.execute(field.astype(np.complex64)).real.reshape(places[0].shape))
+
+
+@cache
+def _kernel() -> tuple[FloatArray, FloatArray]:
+    """Wavenumbers per cell, and that kernel's transform along one axis, measured on one cell."""
+    point, x, k = np.zeros((16,) * 3), np.linspace(0, 4, 401), np.linspace(0, np.pi, 1025)
+    point[8, 8, 8] = 1
+    line = _interpolate(point, [x, 0 * x, 0 * x]).astype(float)
+    return k, 2 * np.trapezoid(line * np.cos(np.outer(k, x)), x) / line[0] ** (2 / 3)
 
 
 def field_covariance(waves: Waves, amplitudes: FloatArray) -> FloatArray:

@@ -21,7 +21,7 @@ _HIGHEST = 2 / 3
 
 
 class FineLenses:
-    """The waves beyond a cubic grid's `nyquist` wavenumber, in front of galaxies out to `depth`."""
+    """The waves beyond a grid's `nyquist` wavenumber, in front of galaxies out to `depth`."""
 
     def __init__(self, nyquist: float, depth: float) -> None:
         self.nyquist, self.lmax = nyquist, int(_HIGHEST * nyquist * depth)
@@ -37,13 +37,12 @@ class FineLenses:
         """sqrt(C_L) of the mean of L (L + 1) F across each shell, with axes (shell, L).
 
         C_L = [L (L + 1)]^2 int dx P(q) / (x width)^2 at q = (L + 1/2) / x (Limber 1953), where P is
-        F's `amplitude` squared, times the share of the sphere of radius q that the grid lacks.
+        F's `amplitude` squared beyond the Nyquist wavenumber, and 0 below it.
         """
         x, dx = (a.reshape(_SHELLS, _ORDER, 1) for a in gauss_panels(self.edges, _ORDER))
         degree = np.arange(self.lmax + 1)
         q = (degree + 0.5) / x
-        lacking = np.clip(3 - 3 * self.nyquist / q, 0, 1)
-        variance = np.sum(dx * lacking * (amplitude(q) / x) ** 2, axis=1)
+        variance = np.sum(dx * (q > self.nyquist) * (amplitude(q) / x) ** 2, axis=1)
         return degree * (degree + 1) * np.sqrt(variance) / np.diff(self.edges)[:, None]
 
     def read(self, noise: ComplexArray, sizes: FloatArray, direction: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.mocks.grid import FieldGrid, Matter
-from cobaya_hybrid.mocks.rays import Rays, nside_for
+from cobaya_hybrid.mocks.rays import Rays
 from cobaya_hybrid.mocks.sample import Sample
 from cobaya_hybrid.survey.mask import Mask, pixel_directions
 
@@ -39,7 +39,8 @@ class Modulation:
             for piece in sample.pieces(s, effects)
             if not piece.plane_parallel
         ]
-        self.rays, self.nside = Rays(sample, grid, s, terms), nside_for(spacing, high)
+        self.rays = Rays(sample, grid, s, terms)
+        self.nside = int(np.ceil(high / spacing * hp.nside2resol(1)))
         self.pixels = _rays_near(sample.selection.footprint.mask, self.nside)
 
     def factors(self, matter: Matter) -> FloatArray:

@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-import healpy as hp
 import numpy as np
 from numpy.polynomial import polynomial
 
@@ -23,7 +22,7 @@ from cobaya_hybrid.physics.terms import Local, Path, Spectrum
 # Nodes in a finite difference. A second derivative is good to 1e-3 at a third of the Nyquist.
 _POINTS = 12
 # How many cells beyond a sample they and the grid's interpolation reach.
-REACH = _POINTS // 2 + 2
+REACH = _POINTS // 2 + 3
 _BATCH = 2_000_000
 
 
@@ -40,11 +39,6 @@ def stencils(nodes: FloatArray, x: FloatArray, order: int = 0, points: int = _PO
     matrix = np.zeros((x.size, nodes.size))
     np.put_along_axis(matrix, first[:, None] + np.arange(points), weights, axis=1)
     return matrix
-
-
-def nside_for(spacing: float, distance: float) -> int:
-    """The HEALPix resolution whose rays are `spacing` apart at this `distance`."""
-    return int(np.ceil(distance / spacing * hp.nside2resol(1)))
 
 
 class Rays:
@@ -82,8 +76,12 @@ class Rays:
     def _sharpened(
         self, spectrum: Spectrum, k: tuple[FloatArray, ...], q: FloatArray
     ) -> FloatArray:
-        """A field's amplitude, raised by what `FieldGrid.read` will take from it."""
-        return (self.sample.amplitude(spectrum, q) / self.grid.cell_window(k) ** 4).astype("f4")
+        """A field's amplitude, raised by what `FieldGrid.read` will take from it.
+
+        It ends at the Nyquist wavenumber in all directions: rays would alias the grid's corners.
+        """
+        amplitude = self.sample.amplitude(spectrum, q) * (q < np.pi / self.grid.cell)
+        return np.asarray(amplitude / self.grid.read_window(k), np.float32)
 
     def _shell_sizes(self, spectrum: Spectrum) -> FloatArray:
         assert self.grid.lenses is not None
