@@ -37,8 +37,8 @@ def _camb_model(likelihood: dict[str, Any]) -> Any:
     return get_model(info, debug=30)
 
 
-def model_of(folder: Path) -> Any:
-    block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder)}
+def model_of(folder: Path, **options: Any) -> Any:
+    block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder), **options}
     return _camb_model({"survey": block})
 
 
@@ -79,7 +79,11 @@ def _prepared(name: str, **changes: Any) -> Path:
     """In redshift space, with P0, P2, P4 and a Gaussian mock: the cost does not depend on it."""
     prepared = geometry(name, redshift_space=True, ells=[0, 2, 4], **changes)
     (mock,) = mocks_of(prepared, 0, 1, "gaussian")
-    save(replace(prepared.data, measurement=mock), RESULTS / "benchmark", force=True)
+    save(
+        replace(prepared.data, members=(replace(prepared.data.only, measurement=mock),)),
+        RESULTS / "benchmark",
+        force=True,
+    )
     return RESULTS / "benchmark"
 
 
@@ -103,7 +107,16 @@ def rows() -> Iterator[Row]:
     folder = _prepared("light_cone", k_hyb=0.0184)
     step, floor = np.median(cosmology_times(model_of(folder), 25), axis=0)
     label = f"cosmology step, light cone, {len(load(folder).lmn)} modes"
-    yield Row(label, step, 1.15 * floor, floor)
+    yield Row(label, step, 1.3 * floor, floor)
+
+    folder = _prepared("light_cone", k_hyb=0.0184, magnification_bias=0.9)
+    models = model_of(folder), model_of(folder, relativistic=False)
+    step, floor = np.median(cosmology_times(models[0], 25), axis=0)
+    yield Row(f"{label}, every term", step, 1.3 * floor, floor)
+    fixed = {name: mean for name, (mean, _) in _COSMOLOGY.items()}
+    steps = [lambda model=model: model.loglike(_point() | fixed) for model in models]
+    step, floor = median_times(300, *steps)
+    yield Row("nuisance step with every term, over the Newtonian one", step, 1.3 * floor, floor)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Small surveys, and Cobaya models of them, for the tests."""
 
+from dataclasses import replace
 from functools import cache
 
 import healpy as hp
@@ -9,7 +10,7 @@ from shared_data import ROOT
 
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
-from cobaya_hybrid.pipeline.prepare import prepare_survey
+from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
 from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.mask import PixelMask, pixel_directions
 from cobaya_hybrid.survey.radial import RadialSelection
@@ -83,3 +84,8 @@ def model_of(likelihoods, cosmology=FIDUCIAL, camb=None, **params):
 
 def free(low, high):
     return {"prior": {"min": low, "max": high}}
+
+
+def changed(data, **parts):
+    """`data` with parts of its one sample replaced."""
+    return replace(data, members=(replace(data.only, **parts),))

@@ -20,7 +20,7 @@ from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.measure import Measurer
-from cobaya_hybrid.pipeline.prepare import prepare_survey
+from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
 from cobaya_hybrid.pipeline.suites import measure_catalogues
 from cobaya_hybrid.storage.dataset import Dataset, Measurement
 from cobaya_hybrid.survey.build import Setup, build_setup, survey_volume

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import PosteriorGrid
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.style import COLOURS, GREY, WAVENUMBER, new_figure
 from cobaya_hybrid.storage.dataset import Dataset, Measurement
@@ -108,8 +109,8 @@ def monopoles(
 ) -> Figure:
     """The mocks' mean with the scatter of one, under each posterior's median and 68% band."""
     figure, geometry, rng = new_figure(6.5, 4.5), data.geometry, np.random.default_rng(0)
-    axes, window = figure.subplots(), geometry.cartesian.window
-    templates = window.templates(geometry.theory, geometry.population)
+    axes, field = figure.subplots(), Field(geometry.population)
+    templates = geometry.mean.templates(geometry.theory, field)
     for (name, grid), colour in zip(grids.items(), COLOURS, strict=False):
         fine = grid.refined()
         density = fine.density[..., 0]
@@ -117,7 +118,7 @@ def monopoles(
         fnl, b1 = np.unravel_index(draws, density.shape)
         tracers = map(Tracer.universal, fine.b1[b1], fine.fnl[fnl])
         models = [
-            window.multipoles(geometry.population.coefficients(t) @ templates, t)[0]
+            geometry.mean.multipoles(field.coefficients(t) @ templates, t)[0]
             for t in tracers
         ]
         low, median, high = np.percentile(models, [16, 50, 84], axis=0)

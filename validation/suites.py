@@ -8,7 +8,7 @@ from typing import Any
 from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.pipeline.prepare import Prepared, prepare_survey
+from cobaya_hybrid.pipeline.from_catalogues import Prepared, prepare_survey
 from cobaya_hybrid.pipeline.suites import measure_mocks
 from cobaya_hybrid.storage.dataset import Dataset, Measurement
 from cobaya_hybrid.survey.config import Survey

@@ -19,8 +19,10 @@ from scipy.special import eval_legendre
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import Bins
+from cobaya_hybrid.cartesian.model import DAMPED_ELLS, angles
 from cobaya_hybrid.cartesian.pairs import Triangles, angular_correlation, separations
 from cobaya_hybrid.maths.bessel import bessel_table
+from cobaya_hybrid.maths.matrices import symmetric_power
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.survey.mask import PixelMask
 from cobaya_hybrid.survey.mask import product as mask_product
@@ -90,6 +92,25 @@ def _pair_moments(
     return moments
 
 
+def damping_maps(ells: tuple[int, ...], plain: FloatArray, damped: FloatArray) -> FloatArray:
+    """How redshift errors mix a bin's multipoles, with axes (points with signal, bin, l, l').
+
+    Far from any edge, the part of the covariance with t factors of signal is
+    C_t = int dmu L_l L_l' P(mu)^t. The map C_t[damped]^(1/2) C_t[plain]^(-1/2) turns one into the
+    other, and keeps any covariance positive. Both powers are on the fine rule in mu, and `damped`
+    has the axes (bin, mu).
+    """
+    rule = angles(len(DAMPED_ELLS))
+    legendre = rule.legendre[np.array(ells) // 2]
+
+    def root(power: FloatArray, exponent: float) -> FloatArray:
+        return symmetric_power((legendre * rule.weights * power) @ legendre.T, exponent)
+
+    return np.array(
+        [[root(row**t, 0.5) @ root(plain**t, -0.5) for row in damped] for t in range(3)]
+    )
+
+
 def gaussian_covariance(
     selection: Selection,
     bins: Bins,
@@ -97,10 +118,12 @@ def gaussian_covariance(
     kaiser: KaiserFactor,
     power: FloatArray,
     noise: FloatArray,
+    maps: FloatArray | None = None,
 ) -> FloatArray:
     """Covariance of the stacked multipoles.
 
-    In each bin, `power` multiplies the squared Kaiser factor and `noise` the Poisson noise.
+    In each bin, `power` multiplies the squared Kaiser factor and `noise` the Poisson noise. `maps`
+    are `damping_maps`, if there are redshift errors.
     """
     coarse = separations(selection.radial, 80)
     panels = int(bins.nodes.max() * coarse[-1] / 3) + 16
@@ -109,6 +132,8 @@ def gaussian_covariance(
     moments = moments.reshape(s.size, 3, len(ells), _ORDERS.size, len(ells), _ORDERS.size)
     binned = bins.average @ bessel_table(_ORDERS, np.outer(bins.nodes, s))
     parts = np.einsum("Jbs,stlJmK,Kcs->tlbmc", binned * s**2 * ds, moments, binned, optimize=True)
+    if maps is not None:
+        parts = np.einsum("tbkl,tlbmc,tcnm->tkbnc", maps, parts, maps, optimize=True)
     levels = np.sqrt([noise**2, noise * power, power**2])
     factors = levels[:, None] * (2 * np.array(ells)[:, None] + 1) / selection.norm
     covariance = 4 * np.pi * np.einsum("tlb,tlbmc,tmc->lbmc", factors, parts, factors)

@@ -9,35 +9,30 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import ELLS, Bins
 from cobaya_hybrid.cartesian.pairs import Triangles, correlation_of_spectrum, separations
 from cobaya_hybrid.maths.bessel import bessel_table, wigner_squared
-from cobaya_hybrid.maths.harmonics import degree_sums
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER
 from cobaya_hybrid.survey.selection import Selection
 
 WINDOW_ELLS = (0, 2, 4, 6, 8)
-_MASK_DEGREES = 1000
 # The spacing of the theory's nodes resolves the acoustic oscillations.
 _NODE_SPACING = 0.005
 
 
-def window_multipoles(selection: Selection) -> tuple[FloatArray, FloatArray]:
-    """s, and Q_0 ... Q_8 with Q_0(0) = 1, for the line of sight at one end of a pair."""
+def window_multipoles(selection: Selection, highest: int = 8) -> tuple[FloatArray, FloatArray]:
+    """s, and Q_0, Q_2 ... Q_highest, for the line of sight at one end of a pair. Q_0(0) = 1."""
     footprint, radial = selection.footprint, selection.radial
-    spectrum = degree_sums(footprint.mask.harmonics(_MASK_DEGREES) ** 2)
-    if footprint.jitter is not None:
-        spectrum -= degree_sums(footprint.jitter.harmonics(_MASK_DEGREES) ** 2)
-    correlation = correlation_of_spectrum(spectrum, footprint.squared.integral)
+    correlation = correlation_of_spectrum(footprint.spectrum, footprint.squared.integral)
     s = separations(radial, 200)
     poles = []
     for separation in s:
         pairs = Triangles.at(separation, radial, 48, 64)
         first = radial.window(pairs.first)
         weight = pairs.volume * first * pairs.share * radial.window(pairs.second)
-        legendre = np.polynomial.legendre.legvander(np.cos(pairs.first_tilt), 8)[..., ::2]
+        legendre = np.polynomial.legendre.legvander(np.cos(pairs.first_tilt), highest)[..., ::2]
         moments = np.tensordot(weight * correlation(pairs.opening), legendre, 2)
         # The norm on the same nodes cancels their error on a rough n(z).
         poles.append(moments / np.sum(pairs.volume * first**2))
-    order = 2 * np.array(WINDOW_ELLS)[:, None] + 1
+    order = 2 * np.arange(0, highest + 1, 2)[:, None] + 1
     return s, order * np.transpose(poles) / footprint.squared.integral
 
 
@@ -64,7 +59,11 @@ def wave_quadrature(nodes: FloatArray, diameter: float) -> tuple[FloatArray, Flo
 
 
 def window_matrix(
-    bins: Bins, nodes: FloatArray, poles: Callable[[FloatArray], FloatArray], diameter: float
+    bins: Bins,
+    nodes: FloatArray,
+    poles: Callable[[FloatArray], FloatArray],
+    diameter: float,
+    model_ells: tuple[int, ...] = ELLS,
 ) -> FloatArray:
     """Binned, windowed multipoles from those on `nodes`, with axes (l, bin, l', node).
 
@@ -73,19 +72,20 @@ def window_matrix(
     panels = int((nodes[-1] + bins.nodes.max()) * diameter / 10) + 8
     s, ds = gauss_panels(np.linspace(0, diameter, panels + 1), 10)
     multipoles = poles(s)
+    orders = range(0, 2 * len(multipoles), 2)
     mixing = [
         [
-            [(-1) ** ((a + b) // 2) * (2 * a + 1) * wigner_squared(a, b, c) for c in WINDOW_ELLS]
-            for b in ELLS
+            [(-1) ** ((a + b) // 2) * (2 * a + 1) * wigner_squared(a, b, c) for c in orders]
+            for b in model_ells
         ]
         for a in ELLS
     ]
-    mixed = np.array(mixing)[..., : len(multipoles)] @ multipoles * (s**2 * ds)
-    degrees = np.array(ELLS)
-    binned = bins.average @ bessel_table(degrees, np.outer(bins.nodes, s))
-    left = (mixed.swapaxes(0, 1)[:, :, None] * binned).reshape(len(ELLS), -1, s.size)
+    mixed = np.array(mixing) @ multipoles * (s**2 * ds)
+    degrees = np.array(model_ells)
+    binned = bins.average @ bessel_table(np.array(ELLS), np.outer(bins.nodes, s))
+    left = (mixed.swapaxes(0, 1)[:, :, None] * binned).reshape(degrees.size, -1, s.size)
     q, weights = wave_quadrature(nodes, diameter)
-    matrix = np.zeros((len(ELLS), left.shape[1], nodes.size))
-    for part in np.array_split(np.arange(q.size), 1 + q.size * s.size // 4_000_000):
+    matrix = np.zeros((degrees.size, left.shape[1], nodes.size))
+    for part in np.array_split(np.arange(q.size), 1 + degrees.size * q.size * s.size // 12_000_000):
         matrix += left @ bessel_table(degrees, np.outer(s, q[part])) @ weights[part]
-    return matrix.reshape(len(ELLS), len(ELLS), bins.k.size, -1).transpose(1, 2, 0, 3).copy()
+    return matrix.reshape(degrees.size, len(ELLS), bins.k.size, -1).transpose(1, 2, 0, 3).copy()

@@ -65,7 +65,7 @@ def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser])
 
     _add_output(mock, "the catalogue to write (default: the one that the survey file names)")
     text = "write unclustered randoms at FACTOR times the density instead"
-    mock.add_argument("--randoms", type=_number(float, 1e-6, 1e4), metavar="FACTOR", help=text)
+    mock.add_argument("--randoms", type=_number(float, 1e-6, 1e12), metavar="FACTOR", help=text)
 
     validate.add_argument(
         "--mocks", type=_number(int, 3, MAX_MOCKS), default=100, help="(default: 100)"

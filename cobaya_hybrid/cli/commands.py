@@ -59,7 +59,7 @@ def mock(args: Namespace, team: Team) -> None:
 
 def validate(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.inference.options import KINDS
-    from cobaya_hybrid.pipeline.prepare import prepare_survey
+    from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
     from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks
     from cobaya_hybrid.studies.validate import validate as run
 
@@ -85,7 +85,7 @@ def validate(args: Namespace, team: Team) -> None:
 
 
 def forecast(args: Namespace, team: Team) -> None:
-    from cobaya_hybrid.pipeline.prepare import prepare_survey
+    from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
     from cobaya_hybrid.studies.forecast import forecast as run
 
     survey, truth = _study(args)

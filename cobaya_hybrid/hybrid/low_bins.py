@@ -15,12 +15,13 @@ from scipy.interpolate import CubicSpline
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.maths.bessel import multipole_bessels
+from cobaya_hybrid.maths.matrices import symmetric_power
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.couplings import angular_couplings
 from cobaya_hybrid.spherical.covariance import ModeSpace
-from cobaya_hybrid.spherical.kernels import RadialKernels
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.selection import Selection
 
@@ -99,9 +100,9 @@ def _constraints(space: ModeSpace, selection: Selection) -> tuple[FloatArray, Fl
 
 
 def _field_covariance(space: ModeSpace, setup: Setup, b1: float, noise: float) -> FloatArray:
-    kernels = RadialKernels(space.basis, space.radial, space.couplings.degrees)
-    integrals = kernels.integrals(setup.theory, setup.population, space.is_isotropic)
-    signal = space.signal(np.tensordot(setup.population.coefficients(Tracer(b1)), integrals, 1))
+    kernels = space.kernels(setup.theory.epochs, setup.population)
+    field = Field(setup.population).at(Tracer(b1))
+    signal = space.signal(kernels.integrals(setup.theory, field, space.blocks)[0])
     covariance = signal + noise * space.shot_noise()
     removed, measured = _constraints(space, setup.selection)
     covariance -= removed @ (measured.T @ covariance)
@@ -142,11 +143,6 @@ def exact_covariance(
     return np.array(result)
 
 
-def _root(matrix: FloatArray, power: float) -> FloatArray:
-    values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors * np.maximum(values, 1e-12) ** power @ vectors.T)
-
-
 def with_exact_low_bins(
     covariance: FloatArray, setup: Setup, bins: Bins, ells: tuple[int, ...], b1: float, noise: float
 ) -> FloatArray:
@@ -158,7 +154,7 @@ def with_exact_low_bins(
     block = np.ix_(low, low)
     exact = exact_covariance(setup, bins, count, ells, b1, noise)
     old, new = np.sqrt(covariance[block].diagonal()), np.sqrt(exact.diagonal())
-    turn = _root(exact / np.outer(new, new), 0.5) @ _root(
+    turn = symmetric_power(exact / np.outer(new, new), 0.5) @ symmetric_power(
         covariance[block] / np.outer(old, old), -0.5
     )
     change = np.eye(len(covariance))

@@ -26,7 +26,9 @@ _REACH, _MAX_BINS = 8.0, 4
 def _field_variance(geometry: Geometry, modes: ModeFit) -> FloatArray:
     """The weighted field's signal and noise at k_hyb, per unit volume and mask, on the shells."""
     space, window = modes.space, geometry.cartesian.window
-    spectrum = window.monopole(geometry.theory, modes.population, Tracer(geometry.fiducial_bias))
+    spectrum = window.monopole(
+        geometry.theory, modes.field.population, Tracer(geometry.fiducial_bias)
+    )
     power = np.interp(modes.k_hyb, window.k, spectrum)
     power *= space.couplings.squared[0, 0] / space.couplings.noise[0, 0]
     s = space.shells[0]

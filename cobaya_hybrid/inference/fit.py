@@ -1,8 +1,9 @@
 """The spherical, Cartesian and hybrid likelihoods of a prepared survey."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.storage.dataset import Dataset, Measurement
 
@@ -26,9 +28,10 @@ _NOTHING = np.zeros((0, 0))
 
 @dataclass(frozen=True)
 class Templates:
-    """All that depends on the cosmology alone. Rows follow `Population.coefficients`."""
+    """All that depends on the cosmology alone. Rows follow `field.pairs`."""
 
     theory: LinearTheory
+    field: Field
     modes: FloatArray
     multipoles: FloatArray
     overlap: FloatArray
@@ -57,26 +60,36 @@ class Scores(NamedTuple):
         return np.asarray(self.spherical + self.cartesian)
 
 
+def field_of(population: Population, options: FitOptions) -> Field:
+    """The prepared `population` with the terms and the evolution that the `options` ask for."""
+    if options.bias_evolution is not None:
+        population = replace(population, evolution=options.bias_evolution, table=None)
+    if options.relativistic and population.magnification is None:
+        raise InputError(
+            "relativistic: these terms need `magnification_bias` in the survey file; add it and "
+            "prepare the data again"
+        )
+    return Field(population, options.relativistic)
+
+
 class Fit:
     """A likelihood of one `kind`: spherical, cartesian or hybrid."""
 
     def __init__(self, data: Dataset, kind: str, options: FitOptions | None = None) -> None:
         options = options or FitOptions()
         self.geometry = geometry = data.geometry
-        self.population = geometry.population
-        if options.bias_evolution is not None:
-            self.population = Population(self.population.redshift_space, options.bias_evolution)
+        self.field = field_of(geometry.population, options)
         self.modes = self.multipoles = None
         self.overlap: Overlap | None = None
         if kind != "cartesian":
-            self.modes = ModeFit(geometry, data.spherical, self.population, options)
+            self.modes = ModeFit(geometry, data.spherical, self.field, options)
         if kind != "spherical":
             self.multipoles = MultipoleFit(geometry, options, self.modes.k_hyb if self.modes else 0)
-        self.fiducial = self.templates(geometry.theory)
         self.explained: FloatArray | float = 0.0
         if self.modes:
             tracer = Tracer(geometry.fiducial_bias)
-            covariance = self.modes.covariance(self.fiducial.modes, tracer, geometry.fiducial_noise)
+            signal = self.modes.templates(geometry.theory, self.field.at(tracer))[0]
+            covariance = self.modes.covariance(signal, tracer, geometry.fiducial_noise)
             if self.multipoles and options.overlap == "condition":
                 self._condition(Overlap(geometry, self.modes, self.multipoles), covariance)
             if self.modes.packing.whiten(covariance, np.ones((self.modes.packing.size, 1))) is None:
@@ -97,16 +110,27 @@ class Fit:
             )
             return
         self.overlap, self.explained = overlap, explained
-        self.fiducial = replace(self.fiducial, overlap=overlap.traces(self.fiducial.modes))
 
-    def templates(self, theory: LinearTheory) -> Templates:
-        modes = self.modes.templates(theory) if self.modes else _NOTHING
-        multipoles = _NOTHING
-        if self.multipoles:
-            multipoles = self.multipoles.window.templates(theory, self.population)
-        return Templates(
-            theory, modes, multipoles, self.overlap.traces(modes) if self.overlap else _NOTHING
-        )
+    def fixing(self, values: Mapping[str, float]) -> Field:
+        """The field with these fields of `Tracer` held, and all others free."""
+        return Field(self.field.population, self.field.effects, values)
+
+    def templates(self, theory: LinearTheory, field: Field | None = None) -> Templates:
+        field = field or self.field
+        modes = self.modes.templates(theory, field) if self.modes else _NOTHING
+        multipoles = self.multipoles.mean.templates(theory, field) if self.multipoles else _NOTHING
+        overlap = self.overlap.traces(modes) if self.overlap else _NOTHING
+        return Templates(theory, field, modes, multipoles, overlap)
+
+    @cached_property
+    def fiducial(self) -> Templates:
+        return self.templates(self.geometry.theory)
+
+    def mode_covariance(self, templates: Templates, tracer: Tracer, noise: float) -> FloatArray:
+        """Of the kept modes, packed."""
+        assert self.modes is not None
+        signal = templates.field.coefficients(tracer) @ templates.modes
+        return self.modes.covariance(signal, tracer, noise)
 
     def observe(self, measurements: Sequence[Measurement]) -> Observation:
         """The catalogues' data, with the mean of their noise levels."""
@@ -124,8 +148,8 @@ class Fit:
         self, part: MultipoleFit, templates: Templates, tracer: Tracer, noise: float
     ) -> tuple[FloatArray, FloatArray]:
         """The mean of the multipoles' data, and the scale of their scatter."""
-        coefficients = self.population.coefficients(tracer)
-        model = part.window.multipoles(coefficients @ templates.multipoles, tracer)
+        coefficients = templates.field.coefficients(tracer)
+        model = part.mean.multipoles(coefficients @ templates.multipoles, tracer)
         mean = part.select(model)
         if self.overlap:
             mean[self.overlap.rows] -= self.overlap.mean(
@@ -140,20 +164,21 @@ class Fit:
         add information that band powers do not hold.
         """
         noise, modes = self.geometry.fiducial_noise, _NOTHING
+        templates = self.templates(self.geometry.theory, self.field.at(tracer))
         if self.modes:
-            modes = self.modes.expected_data(
-                self.modes.covariance(self.fiducial.modes, tracer, noise)
-            )
+            modes = self.modes.expected_data(self.mode_covariance(templates, tracer, noise))
         if not self.multipoles:
             return Observation(modes, _NOTHING, noise)
-        mean, scale = self._predict(self.multipoles, self.fiducial, tracer, noise)
+        mean, scale = self._predict(self.multipoles, templates, tracer, noise)
         return Observation(modes, mean[:, None], noise, scale)
 
     def evaluate(self, templates: Templates, tracer: Tracer, data: Observation) -> Scores:
+        if not templates.field.allows(tracer):
+            templates = self.templates(templates.theory, self.field.at(tracer))
         spherical: tuple[FloatArray | float, FloatArray | float] = (0.0, 0.0)
         cartesian = spherical
         if self.modes:
-            covariance = self.modes.covariance(templates.modes, tracer, data.noise)
+            covariance = self.mode_covariance(templates, tracer, data.noise)
             spherical = self.modes.evaluate(covariance, data.modes)
         if self.multipoles:
             mean, scale = self._predict(self.multipoles, templates, tracer, data.noise)

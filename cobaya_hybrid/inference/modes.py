@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from cobaya_hybrid.limits import available_memory
 from cobaya_hybrid.maths.bessel import bessel_zeros
 from cobaya_hybrid.maths.packed import Packing
 from cobaya_hybrid.physics.cosmology import LinearTheory
-from cobaya_hybrid.physics.tracer import Population, Tracer
+from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.compression import (
     Concentration,
     PrincipalComponents,
@@ -41,10 +42,10 @@ class ModeFit:
         self,
         geometry: Geometry,
         part: SphericalGeometry,
-        population: Population,
+        field: Field,
         options: FitOptions,
     ) -> None:
-        self.space, self.population, self.geometry = part.space, population, geometry
+        self.space, self.field, self.geometry = part.space, field, geometry
         self.k_hyb = options.k_hyb or part.k_hyb
         if self.k_hyb > part.k_hyb * (1 + 1e-9):
             raise InputError(f"k_hyb: the data hold SFB modes only up to {part.k_hyb:g}")
@@ -57,14 +58,8 @@ class ModeFit:
         is_large = not self.space.is_isotropic and self.space.basis.size > _DOUBLE_PRECISION_MODES
         self.dtype = np.float32 if is_large else np.float64
         self._vectors = np.asarray(self.projection.vectors, self.dtype)
-        count = len(population.pairs)
-        self._projections: list[Callable[[FloatArray], FloatArray]] = [self.projected] * count
-        if is_large and (tolerance := options.template_tolerance):
-            room = _REUSE_MEMORY_SHARE * available_memory() / (4 * count * self.packing.rows.size)
-            capacity = int(np.clip(room, 1, _MAX_REUSED))
-            self._projections = [
-                ReusedProjection(self.projected, tolerance, capacity) for _ in range(count)
-            ]
+        self._tolerance = options.template_tolerance if is_large else 0
+        self._reused: dict[Field, list[Callable[[FloatArray], FloatArray]]] = {}
         if options.k_trunc is not None:
             self._check_series(options.k_trunc)
 
@@ -78,7 +73,7 @@ class ModeFit:
                 raise InputError(
                     f"k_trunc: {k_trunc:g} needs more couplings than are stored; lower it"
                 )
-        return RadialKernels(space.basis, space.radial, degrees, k_trunc)
+        return space.kernels(self.geometry.theory.epochs, self.field.population, k_trunc)
 
     def series_change(self, k_trunc: float) -> FloatArray:
         """The relative change in each mode's fiducial variance from a longer discrete series."""
@@ -124,9 +119,8 @@ class ModeFit:
         """The covariance of all modes, as a matrix of the mode space."""
         space, kernels = self.space, kernels or self.kernels
         if tracer.sigma_v:
-            kernels = kernels.damped(tracer)
-        integrals = kernels.integrals(theory, self.population, space.is_isotropic)
-        matrix = space.signal(np.tensordot(self.population.coefficients(tracer), integrals, 1))
+            kernels = kernels.of(partial(space.basis.damped, damping=tracer.damping))
+        matrix = space.signal(kernels.integrals(theory, self.field.at(tracer), space.blocks)[0])
         matrix += noise * space.shot_noise()
         return matrix + tracer.shot_offset * space.white_signal() if tracer.shot_offset else matrix
 
@@ -136,13 +130,23 @@ class ModeFit:
             self.space.signal(integrals.astype(self.dtype, copy=False), self._vectors)
         )
 
-    def templates(self, theory: LinearTheory) -> FloatArray:
-        """The signal's terms, which `population.coefficients` weights."""
-        integrals = self.kernels.integrals(
-            theory, self.population, self.space.is_isotropic, self.dtype
-        )
+    def _projections(self, field: Field) -> list[Callable[[FloatArray], FloatArray]]:
+        count = len(field.pairs)
+        if not self._tolerance or count == 1:
+            return [self.projected] * count
+        if field not in self._reused:
+            room = _REUSE_MEMORY_SHARE * available_memory() / (4 * count * self.packing.rows.size)
+            setting = self.projected, self._tolerance, int(np.clip(room, 1, _MAX_REUSED))
+            self._reused = {field: [ReusedProjection(*setting) for _ in range(count)]}
+        return self._reused[field]
+
+    def templates(self, theory: LinearTheory, field: Field) -> FloatArray:
+        """The signal between the kept modes for each of `field.pairs`, packed."""
+        integrals = self.kernels.integrals(theory, field, self.space.blocks, self.dtype)
         result = np.empty((len(integrals), self.packing.rows.size))
-        for row, projection, integral in zip(result, self._projections, integrals, strict=True):
+        for row, projection, integral in zip(
+            result, self._projections(field), integrals, strict=True
+        ):
             row[:] = projection(integral)
         return result
 
@@ -152,9 +156,9 @@ class ModeFit:
         vectors = self.projection.vectors
         return self.packing.pack(vectors.T @ self.space.white_signal() @ vectors)
 
-    def covariance(self, templates: FloatArray, tracer: Tracer, noise: float) -> FloatArray:
-        """Packed."""
-        matrix, packing = self.population.coefficients(tracer) @ templates, self.packing
+    def covariance(self, signal: FloatArray, tracer: Tracer, noise: float) -> FloatArray:
+        """Packed, from the weighted sum of the templates, which is overwritten."""
+        matrix, packing = signal, self.packing
         if tracer.sigma_v:
             damping = tracer.damping(self.projection.k_parallel_squared)
             matrix *= damping.take(packing.rows)

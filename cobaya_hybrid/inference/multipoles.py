@@ -8,6 +8,7 @@ from cobaya_hybrid.cartesian.bins import ELLS
 from cobaya_hybrid.cartesian.model import gaussian_variance
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.options import FitOptions, Limit
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.dataset import CartesianGeometry, Geometry
 
@@ -54,7 +55,7 @@ class MultipoleFit:
 
     def __init__(self, geometry: Geometry, options: FitOptions, k_hyb: float) -> None:
         self.part = part = geometry.cartesian
-        self.window, self.options = part.window, options
+        self.window, self.mean, self.options = part.window, geometry.mean, options
         self.selected = selected_bins(part, options, k_hyb)
         rows, self.bins = np.nonzero(self.selected)
         self.ells = np.array(part.ells)[rows]
@@ -67,7 +68,7 @@ class MultipoleFit:
             assert self.window.ells == ELLS
             self._shot_noise = geometry.sky.shot_noise
             tracer = Tracer(geometry.fiducial_bias)
-            model = self.window.predict(geometry.theory, geometry.population, tracer)
+            model = self.mean.predict(geometry.theory, Field(geometry.population), tracer)
             self._variance = self._gaussian_variance(model, geometry.fiducial_noise)
             scale = np.sqrt(self._variance / self.select(part.variance))
             self.covariance *= np.outer(scale, scale)

@@ -1,17 +1,30 @@
 """The choices that can be made without a new `prepare`. The manual describes each."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from cobaya_hybrid.schema import Folded, NonNegative, Positive, Settings
+from cobaya_hybrid.physics.terms import EFFECTS
+from cobaya_hybrid.schema import Folded, NonNegative, Positive, Settings, folded, listed
 from cobaya_hybrid.survey.config import Ells
 
 KINDS = ("spherical", "cartesian", "hybrid")
 Limit = NonNegative | dict[int, NonNegative] | None
 
 
+def _effects(value: Any) -> tuple[str, ...] | None:
+    names = [folded(name) for name in listed(value)]
+    if value is None:
+        return None
+    if names in ([True], ["true"], [False], ["false"]):
+        return EFFECTS if names[0] in (True, "true") else ()
+    if any(name not in EFFECTS for name in names):
+        raise ValueError(f"expected true, false or a list of {', '.join(EFFECTS)} (got {value!r})")
+    return tuple(name for name in EFFECTS if name in names)
+
+
 class FitOptions(Settings):
+    relativistic: Annotated[Any, BeforeValidator(_effects)] = None
     bias_evolution: Annotated[Literal["constant", "inverse_growth"], Folded] | None = None
 
     k_hyb: Positive | None = None

@@ -9,6 +9,9 @@ prefix:
 png: universal
 # b1(z): constant or inverse_growth. Default: as prepared
 bias_evolution:
+# Light-cone terms: true, false or a list of doppler, lensing and potential. Default: all of them
+# if the survey has a magnification_bias
+relativistic:
 # For forecasts, fit the expected data of these true values, as in {b1: 2, fnl: 0}
 asimov:
 
@@ -42,6 +45,8 @@ params:
   f_scale: {value: 1, latex: 'f/f_\mathrm{GR}'}  # multiplies the growth rate
   sigma_v: {value: 0, latex: \sigma_v}  # fingers of God [Mpc/h]
   shot_offset: {value: 0, latex: N}  # white noise beyond Poisson [(Mpc/h)^3]
+  magnification_offset: {value: 0, latex: \Delta s}  # added to magnification_bias
+  evolution_offset: {value: 0, latex: \Delta b_e}  # added to evolution_bias
   b1_sigma8: {derived: true, latex: b_1\sigma_8}
   f_sigma8: {derived: true, latex: f\sigma_8}
   chi2_cartesian: {derived: true, latex: '\chi^2_P'}

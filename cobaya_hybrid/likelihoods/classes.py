@@ -163,10 +163,13 @@ class SurveyLikelihood(Likelihood):
                 f"The survey's fiducial cosmology has {', '.join(unset)}, which this run does not "
                 "set, so CAMB takes its own default"
             )
+        varied = [self._names[name] for name in self.input_params if name not in constants]
+        given = {
+            self._names[name]: constants[name] for name in self.input_params if name in constants
+        }
+        self._helper.field = self._fit.fixing(parameters.held_fields(varied, given))
         if self._fit.multipoles and self._options.mock_correction == "percival":
-            fixed = {*constants, *(self._added.keys() - self.input_params)}
-            count = len(self._names.keys() - fixed)
-            self._fit.multipoles.factorise(self._fit.explained, count)
+            self._fit.multipoles.factorise(self._fit.explained, len(varied))
 
     def get_helper_theories(self) -> dict[str, Any]:
         with self._reporting():
@@ -202,7 +205,7 @@ class SurveyLikelihood(Likelihood):
         """<D D^dagger> of `data.modes` at the cosmology last evaluated, before any projection."""
         tracer = parameters.checked_tracer(params, self.png, self._prefix)
         data, fit = self._data, self._fit
-        modes = fit.modes or ModeFit(data.geometry, data.spherical, fit.population, FitOptions())
+        modes = fit.modes or ModeFit(data.geometry, data.spherical, fit.field, FitOptions())
         real = modes.unprojected(self._helper.templates.theory, tracer, self._observation.noise)
         density = data.measurement.density if data.measurement else 1.0
         return modes.space.basis.to_complex_covariance(density**2 * modes.space.between_modes(real))
@@ -210,8 +213,8 @@ class SurveyLikelihood(Likelihood):
     def model_multipoles(self, **params: float) -> dict[int, FloatArray]:
         """Windowed P_l on `data.k` at the cosmology last evaluated, without shot noise."""
         tracer = parameters.checked_tracer(params, self.png, self._prefix)
-        part = self._data.geometry.cartesian
-        model = part.window.predict(self._helper.templates.theory, self._fit.population, tracer)
+        part, mean = self._data.geometry.cartesian, self._data.geometry.mean
+        model = mean.predict(self._helper.templates.theory, self._fit.field, tracer)
         return {ell: model[part.window.ells.index(ell)] for ell in part.ells}
 
 

@@ -14,7 +14,7 @@ class TemplateTheory(HelperTheory):
     """Rebuilds the templates when CAMB's results change. Nuisance steps never reach it."""
 
     def __init__(self, fit: Fit, name: str, timing: bool) -> None:
-        self._fit, self._has_rejected = fit, False
+        self._fit, self.field, self._has_rejected = fit, fit.field, False
         # A rough number of calls per second, until the sampler measures it.
         super().__init__({"speed": 15, "stop_at_error": True}, name=name, timing=timing)
 
@@ -34,7 +34,7 @@ class TemplateTheory(HelperTheory):
             return False
         except InputError as error:
             raise LoggedError(self.log, "%s", error) from None
-        state["templates"] = self._fit.templates(theory)
+        state["templates"] = self._fit.templates(theory, self.field)
         return True
 
     @property

@@ -1,14 +1,15 @@
 """From a likelihood's named parameters to a tracer, for each way of sampling f_NL."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from typing import Any
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.physics.field import OFFSETS
 from cobaya_hybrid.physics.tracer import Tracer
 
 SHARED = ("fnl",)
-_NUISANCE = ("f_scale", "sigma_v", "shot_offset")
+_NUISANCE = ("f_scale", "sigma_v", "shot_offset", *OFFSETS)
 # For each value of the option `png`, the parameters that set the f_NL response.
 _RESPONSE = {"universal": ("fnl", "p_png"), "free": ("fnl", "b_phi"), "product": ("bphi_fnl",)}
 _ALTERNATIVES: dict[str, dict[str, Any]] = {
@@ -67,6 +68,15 @@ def make_tracer(values: Mapping[str, float]) -> Tracer:
             values["b1"], png, **{name: values[name] for name in _NUISANCE if name in values}
         )
     return Tracer.universal(**values)
+
+
+def held_fields(varied: Collection[str], constants: Mapping[str, float]) -> dict[str, float]:
+    """The amplitudes in `Tracer` that a run never changes, from names as in `input_names`."""
+    tracer = make_tracer({"b1": 1.0, **constants})
+    names = [name for name in ("f_scale", *OFFSETS) if name not in varied]
+    if 0 in (constants.get("fnl"), constants.get("bphi_fnl")):
+        names += ["png", "png_evolution"]
+    return {name: getattr(tracer, name) for name in names}
 
 
 def checked_tracer(values: Mapping[str, float], png: object, prefix: str) -> Tracer:

@@ -5,7 +5,7 @@ converted in `_linear_theory` and nowhere else.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,8 @@ SPEED_OF_LIGHT = 299792.458  # km/s
 LOWEST_WAVENUMBER = 1e-4  # h/Mpc: where integrals over the matter field start
 MAX_REDSHIFT = 20.0
 
-_DENSITY, _VELOCITY = "delta_nonu", "v_newtonian_cdm"
+# CAMB's names. Its Weyl variable is k^2 (Phi + Psi) / 2.
+_DENSITY, _VELOCITY, _WEYL = "delta_nonu", "v_newtonian_cdm", "Weyl"
 # CAMB takes this as its own limit, and a lower one would spoil sigma8.
 _CAMB_K_MAX = 2.0  # 1/Mpc
 # Growth varies by under 1e-3 across the scales that matter, so one of them stands for all.
@@ -55,30 +56,48 @@ class Epochs:
     growth_z: FloatArray
     background_z: FloatArray
     fiducial: Distances
+    potential: bool = False  # whether it needs the gravitational potential too
+
+    @property
+    def variables(self) -> list[str]:
+        return [_DENSITY, _VELOCITY, *[_WEYL] * self.potential]
 
     @classmethod
     def spanning(
-        cls, low: float, effective: float, high: float, fiducial: Distances, snapshot: bool = False
+        cls,
+        low: float,
+        effective: float,
+        high: float,
+        fiducial: Distances,
+        snapshot: bool = False,
+        potential: bool = False,
     ) -> "Epochs":
         """Enough redshifts in [`low`, `high`] for splines to give the growth to 1e-4."""
+        low = 0.0 if potential else low  # its integrals start at the observer
         ends = np.log1p([min(low, effective), effective, max(high, effective)])
         steps = np.where(np.diff(ends) > 0, np.maximum(np.ceil(np.diff(ends) / 0.12), 2), 0)
         below = np.expm1(np.linspace(ends[0], ends[1], int(steps[0]) + 1)[:-1])
         above = np.expm1(np.linspace(ends[1], ends[2], int(steps[1]) + 1)[1:])
         growth = np.concatenate([below, [effective], above])
         background = np.expm1(np.linspace(0.95 * ends[0], 1.05 * ends[2] + 0.01, 24))
-        return cls(effective, snapshot, growth, background, fiducial)
+        return cls(effective, snapshot, growth, background, fiducial, potential)
 
 
 @dataclass(frozen=True)
 class Sightline:
-    """The cosmology along the line of sight, at given fiducial distances s."""
+    """The cosmology along the line of sight. Growth factors are 1 at the effective redshift."""
 
     redshift: FloatArray
-    distance: FloatArray  # the true one, r(s)
+    distance: FloatArray  # the true one, r, where the fiducial one is s
     gamma: FloatArray  # ds/dr
-    growth: FloatArray  # D, 1 at the effective redshift
-    velocity_growth: FloatArray  # f D, 1 at the effective redshift
+    growth: FloatArray  # D
+    velocity_growth: FloatArray  # f D
+    potential_growth: FloatArray  # of Phi; NaN, like its rate, unless `Epochs.potential`
+    hubble: FloatArray  # the conformal rate, H = a' / a [h/Mpc]
+    gamma_slope: FloatArray  # d ln gamma / dr
+    velocity_slope: FloatArray  # d ln(f D) / dr
+    hubble_rate: FloatArray  # d ln H / d ln a
+    potential_rate: FloatArray  # d(`potential_growth`) / d ln a
 
 
 @dataclass(frozen=True)
@@ -87,8 +106,10 @@ class LinearTheory:
 
     epochs: Epochs
     k: FloatArray
-    power: FloatArray  # rows: CDM + baryon density, velocity divergence (f^2 P), potential
-    growth: FloatArray  # rows: D and f D, at `epochs.growth_z`
+    # Rows: CDM + baryon density, velocity divergence (f^2 P), the primordial potential and, with
+    # `epochs.potential`, the Weyl potential.
+    power: FloatArray
+    growth: FloatArray  # rows: of all but the primordial potential, at `epochs.growth_z`
     background: FloatArray  # rows: distance and dr/dz, at `epochs.background_z`
 
     @cached_property
@@ -96,7 +117,7 @@ class LinearTheory:
         return CubicSpline(np.log(self.k), np.log(self.power) / 2, axis=1)
 
     def amplitudes(self, k: FloatArray) -> FloatArray:
-        """Square roots of the three spectra. Their ratio density / potential is M(k).
+        """Square roots of the spectra. The ratio of density to primordial potential is M(k).
 
         Beyond the table they are power laws, which keeps M / k^2 constant at low k.
         """
@@ -104,18 +125,50 @@ class LinearTheory:
         inside = np.clip(log_k, spline.x[0], spline.x[-1])
         return np.exp(spline(inside) + spline(inside, 1) * (log_k - inside))
 
+    @cached_property
+    def _background(self) -> CubicSpline:
+        return CubicSpline(self.epochs.background_z, self.background, axis=1)
+
+    @cached_property
+    def _log_growth(self) -> CubicSpline:
+        """Against ln(1 + z). At a single redshift there is no growth."""
+        if self.epochs.growth_z.size == 1:
+            return CubicSpline([0, 1], np.zeros((len(self.growth), 2)), axis=1)
+        return CubicSpline(np.log1p(self.epochs.growth_z), np.log(self.growth), axis=1)
+
+    def at_redshift(self, z: FloatArray) -> Sightline:
+        """On a light cone, where dr = d ln(1 + z) / H."""
+        (distance, slope), curvature = self._background(z), self._background(z, 1)[1]
+        stretch, bend = (self.epochs.fiducial.to_distance(z, order) for order in (1, 2))
+        hubble = 1 / ((1 + z) * slope)
+        growth, rates = np.exp(self._log_growth(np.log1p(z))), self._log_growth(np.log1p(z), 1)
+        potential = growth[2] if self.epochs.potential else np.full_like(z, np.nan)
+        return Sightline(
+            z,
+            np.maximum(distance, 0),
+            gamma=stretch / slope,
+            growth=growth[0],
+            velocity_growth=growth[1],
+            potential_growth=potential,
+            hubble=hubble,
+            gamma_slope=(bend / stretch - curvature / slope) / slope,
+            velocity_slope=hubble * rates[1],
+            hubble_rate=1 + (1 + z) * curvature / slope,
+            potential_rate=-potential * rates[-1],
+        )
+
     def along(self, s: FloatArray) -> Sightline:
-        epochs, one = self.epochs, np.ones_like(s)
-        if epochs.snapshot:
-            return Sightline(epochs.effective_z * one, s, one, one, one)
-        z = epochs.fiducial.to_redshift(s)
-        distance, slope = CubicSpline(epochs.background_z, self.background, axis=1)(z)
-        growth = np.stack([one, one])
-        if epochs.growth_z.size > 1:
-            log_growth = CubicSpline(np.log1p(epochs.growth_z), np.log(self.growth), axis=1)
-            growth = np.exp(log_growth(np.log1p(z)))
-        gamma = epochs.fiducial.to_distance(z, 1) / slope
-        return Sightline(z, np.maximum(distance, 0), gamma, *growth)
+        """At the fiducial distances `s`."""
+        if not self.epochs.snapshot:
+            return self.at_redshift(self.epochs.fiducial.to_redshift(s))
+        one, zero, unknown = (np.full_like(s, value, float) for value in (1, 0, np.nan))
+        z = self.epochs.effective_z * one
+        return Sightline(z, s, one, one, one, unknown, unknown, zero, zero, unknown, unknown)
+
+    def at_distance(self, r: FloatArray) -> Sightline:
+        """At the true distances `r` of a light cone."""
+        z = CubicSpline(self.background[0], self.epochs.background_z)(r)
+        return replace(self.at_redshift(z), distance=r)
 
     @cached_property
     def sigma8(self) -> tuple[float, float]:
@@ -131,7 +184,7 @@ class LinearTheory:
 def _linear_theory(
     epochs: Epochs, params: Any, grids: list[tuple[Any, ...]], distance: Any, hubble: Any
 ) -> LinearTheory:
-    """From CAMB's units: (k, z, P) `grids` of density and velocity in Mpc, and H in km/s/Mpc."""
+    """From CAMB's units: (k, z, P) `grids` of `epochs.variables` in Mpc, and H in km/s/Mpc."""
     _require_flat(params)
     h = params.H0 / 100
     k, z = grids[0][:2]
@@ -145,7 +198,7 @@ def _linear_theory(
     _require_positive("the expansion rate", hubble)
     ratios = np.sqrt(spectra / spectra[:, effective, None])
     growth = CubicSpline(np.log(k / h), ratios, axis=2)(np.log(_GROWTH_PIVOT))
-    power = np.vstack([spectra[:, effective], potential]) * h**3
+    power = np.vstack([spectra[:2, effective], potential, spectra[2:, effective] / k**4]) * h**3
     background = h * np.array([distance, SPEED_OF_LIGHT / hubble])
     return LinearTheory(epochs, k / h, power, growth, background)
 
@@ -167,7 +220,7 @@ def cobaya_requirements(epochs: Epochs) -> dict[str, Any]:
             "z": epochs.growth_z.tolist(),
             "k_max": _CAMB_K_MAX,
             "nonlinear": False,
-            "vars_pairs": [[name, name] for name in (_DENSITY, _VELOCITY)],
+            "vars_pairs": [[name, name] for name in epochs.variables],
         },
         "Hubble": {"z": epochs.background_z.tolist()},
         "comoving_radial_distance": {"z": epochs.background_z.tolist()},
@@ -177,7 +230,7 @@ def cobaya_requirements(epochs: Epochs) -> dict[str, Any]:
 
 def from_provider(provider: Any, epochs: Epochs) -> LinearTheory:
     """Linear theory at the cosmology that Cobaya is evaluating."""
-    grids = [provider.get_Pk_grid((name, name), nonlinear=False) for name in (_DENSITY, _VELOCITY)]
+    grids = [provider.get_Pk_grid((name, name), nonlinear=False) for name in epochs.variables]
     distance = provider.get_comoving_radial_distance(epochs.background_z)
     hubble = provider.get_Hubble(epochs.background_z)
     return _linear_theory(epochs, provider.get_CAMBdata().Params, grids, distance, hubble)
@@ -232,7 +285,7 @@ def from_camb(cosmology: Mapping[str, Any], epochs: Epochs) -> LinearTheory:
         results.power_spectra_from_transfer()
     grids = [
         results.get_linear_matter_power_spectrum(name, name, hubble_units=False, k_hunit=False)
-        for name in (_DENSITY, _VELOCITY)
+        for name in epochs.variables
     ]
     z = epochs.background_z
     distance, hubble = results.comoving_radial_distance(z), results.hubble_parameter(z)

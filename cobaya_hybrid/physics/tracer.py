@@ -1,23 +1,15 @@
-"""Bias, the response to f_NL, and their evolution: one definition for both halves and the mocks.
-
-The galaxy field is a sum of terms, each an amplitude from `Tracer` times a spectrum times a radial
-profile. Every two-point function is therefore a quadratic form in the amplitudes.
-"""
+"""A galaxy sample: its parameters, and what is fixed about it."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray, IntArray
-from cobaya_hybrid.physics.cosmology import LinearTheory, Sightline
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.physics.cosmology import Epochs, LinearTheory, Sightline
 
 DELTA_C = 1.686
-
-# The terms, in the order of `Tracer.amplitudes`.
-DENSITY, POTENTIAL, VELOCITY, POTENTIAL_EVOLUTION = range(4)
-# Each term's row of `LinearTheory.amplitudes`.
-_SPECTRUM = np.array([0, 2, 1, 2])
+# Redshift errors are followed this many standard deviations.
+ERROR_REACH = 4.5
 
 
 @dataclass(frozen=True)
@@ -30,6 +22,8 @@ class Tracer:
     f_scale: float = 1.0
     sigma_v: float = 0.0
     shot_offset: float = 0.0
+    magnification_offset: float = 0.0  # added to s
+    evolution_offset: float = 0.0  # added to b_e
 
     @classmethod
     def universal(cls, b1: float, fnl: float = 0.0, p_png: float = 1.0, **rest: float) -> "Tracer":
@@ -37,28 +31,21 @@ class Tracer:
         response = 2 * DELTA_C * fnl
         return cls(b1, response * (b1 - p_png), response * b1, **rest)
 
-    @property
-    def amplitudes(self) -> FloatArray:
-        return np.array([self.b1, self.png, self.f_scale, self.png_evolution])
-
     def damping(self, k_parallel_squared: FloatArray) -> FloatArray:
-        """Fingers of God: the factor on the field, whose square is the factor on the power."""
+        """Fingers of God, 1 / (1 + (k mu sigma_v)^2 / 2), on the field; squared on the power."""
         return 1 / (1 + k_parallel_squared * (self.sigma_v**2 / 2))
 
 
 @dataclass(frozen=True)
 class Population:
-    """What is fixed about a sample: how its bias evolves, and whether it is in redshift space."""
+    """What is fixed about a sample. Tables are rows of redshift and value, flat outside."""
 
     redshift_space: bool
-    evolution: str = "constant"  # or "inverse_growth", or "table"
-    table: FloatArray | None = None  # rows: redshift and bias, of any normalisation
-
-    @property
-    def terms(self) -> tuple[int, ...]:
-        velocity = (VELOCITY,) if self.redshift_space else ()
-        evolution = () if self.evolution == "constant" else (POTENTIAL_EVOLUTION,)
-        return (DENSITY, POTENTIAL, *velocity, *evolution)
+    evolution: str = "constant"  # of the bias; or "inverse_growth", or "table"
+    table: FloatArray | None = None  # the bias, of any normalisation
+    magnification: FloatArray | None = None  # s; None in the Newtonian model
+    evolution_bias: FloatArray | None = None  # b_e; None if it follows from nbar
+    redshift_error: FloatArray | None = None  # sigma_z / (1 + z)
 
     def relative_bias(self, theory: LinearTheory, line: Sightline) -> FloatArray:
         """b1(z) over its value at the effective redshift."""
@@ -69,36 +56,43 @@ class Population:
         z, bias = self.table
         return np.interp(line.redshift, z, bias) / np.interp(theory.epochs.effective_z, z, bias)
 
-    def profiles(self, theory: LinearTheory, line: Sightline) -> FloatArray:
-        """Each term's evolution. The primordial potential, delta / M, does not grow."""
-        bias = self.relative_bias(theory, line)
-        rows = np.stack([bias * line.growth, np.ones_like(bias), line.velocity_growth, bias - 1])
-        return rows[list(self.terms)]
-
-    def spectra(self, theory: LinearTheory, k: FloatArray) -> FloatArray:
-        """The square root of each term's power spectrum."""
-        return theory.amplitudes(k)[_SPECTRUM[list(self.terms)]]
-
     def kaiser(self, theory: LinearTheory, s: FloatArray, b1: float) -> FloatArray:
-        """The rows (b D, f D) of the Kaiser factor b D + f D mu^2, at the distances `s`."""
+        """The rows (b D, f D) of the factor b D + f D mu^2 (Kaiser 1987), at the distances `s`."""
         line = theory.along(s)
         rate = theory.sigma8[1] / theory.sigma8[0] * self.redshift_space
         bias = b1 * self.relative_bias(theory, line)
         return np.stack([bias * line.growth, rate * line.velocity_growth])
 
-    def coefficients(self, tracer: Tracer) -> FloatArray:
-        """The weights of the templates, which follow `pairs`. A cross term counts twice."""
-        first, second, count = _pair_terms(self.terms)
-        amplitudes = tracer.amplitudes
-        return amplitudes[first] * amplitudes[second] * count
+    def _redshift_and_error(self, epochs: Epochs, s: FloatArray) -> tuple[FloatArray, FloatArray]:
+        z = (
+            np.full_like(s, epochs.effective_z)
+            if epochs.snapshot
+            else epochs.fiducial.to_redshift(s)
+        )
+        if self.redshift_error is None:
+            return z, np.zeros_like(z)
+        return z, np.interp(z, *self.redshift_error) * (1 + z)
 
-    @property
-    def pairs(self) -> list[tuple[int, int]]:
-        """The templates: pairs of places in `terms`."""
-        return [(i, j) for i in range(len(self.terms)) for j in range(i + 1)]
+    def distance_error(self, epochs: Epochs, s: FloatArray) -> FloatArray:
+        """sigma_z ds/dz: the rms error of the fiducial distance of a galaxy seen at `s`."""
+        z, error = self._redshift_and_error(epochs, s)
+        return np.asarray(error * epochs.fiducial.to_distance(z, 1))
 
+    def true_distance(self, epochs: Epochs, s: FloatArray, deviate: FloatArray) -> FloatArray:
+        """The fiducial distance of the true redshift z + `deviate` sigma_z, for a galaxy at `s`.
 
-@cache
-def _pair_terms(terms: tuple[int, ...]) -> tuple[IntArray, IntArray, IntArray]:
-    first, second = np.array(terms)[np.array(np.tril_indices(len(terms)))]
-    return first, second, 1 + (first != second)
+        It is negative for a true redshift below 0, which cannot occur: the normal is cut there.
+        """
+        if epochs.snapshot:
+            return s + deviate * self.distance_error(epochs, s)
+        z, error = self._redshift_and_error(epochs, s)
+        true = z + deviate * error
+        return np.where(true < 0, true, epochs.fiducial.to_distance(np.maximum(true, 0)))
+
+    def true_range(self, epochs: Epochs, low: float, high: float) -> tuple[float, float]:
+        """The fiducial distances of the true redshifts of galaxies seen from `low` to `high`."""
+        if self.redshift_error is None:
+            return low, high
+        s, ends = np.linspace(low, high, 257), ERROR_REACH * np.array([[-1.0], [1.0]])
+        reached = self.true_distance(epochs, s, ends)
+        return max(float(reached.min()), 0.0), float(reached.max())

@@ -32,15 +32,14 @@ class _Predictor:
         self.power = ModePower(self.fit.modes) if self.fit.modes else None
 
     def _covariance(self, row: int) -> FloatArray:
-        assert self.fit.modes is not None
-        return self.fit.modes.covariance(self.templates(row).modes, self.tracer(row), self.noise)
+        return self.fit.mode_covariance(self.templates(row), self.tracer(row), self.noise)
 
     def _multipoles(self, row: int) -> list[Spectrum]:
         if self.fit.multipoles is None:
             return []
-        tracer = self.tracer(row)
-        power = self.fit.population.coefficients(tracer) @ self.templates(row).multipoles
-        model = self.fit.multipoles.window.multipoles(power, tracer)
+        tracer, templates = self.tracer(row), self.templates(row)
+        summed = templates.field.coefficients(tracer) @ templates.multipoles
+        model = self.fit.multipoles.mean.multipoles(summed, tracer)
         return multipole_spectra(self.fit.multipoles, model, self.noise, self.measurement)
 
     def models(self, row: int) -> list[FloatArray]:

@@ -6,6 +6,7 @@ from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.residuals import Residuals, residuals
@@ -29,12 +30,10 @@ class Comparison:
 
 def _compare_modes(data: Dataset, noise: float) -> tuple[Spectrum, ModeCheck | None]:
     geometry, measurement = data.geometry, data.measurement
-    fit = ModeFit(geometry, data.spherical, geometry.population, FitOptions())
+    fit = ModeFit(geometry, data.spherical, Field(geometry.population), FitOptions())
     tracer = Tracer(geometry.fiducial_bias)
-    integrals = fit.kernels.integrals(geometry.theory, geometry.population, fit.space.is_isotropic)
-    # Summing the terms before they are projected saves five of the six large products.
-    signal = fit.projected((integrals.T @ geometry.population.coefficients(tracer)).T)
-    covariance = signal + noise * (fit.packing.rows == fit.packing.columns)
+    signal = fit.templates(geometry.theory, fit.field.at(tracer))[0]
+    covariance = fit.covariance(signal, tracer, noise)
     power, root = ModePower(fit), covariance_root(fit, covariance)
     if measurement is None or measurement.modes is None:
         return mode_spectrum(power, covariance, root, noise, None), None
@@ -47,7 +46,9 @@ def compare(data: Dataset) -> Comparison:
     geometry, measurement = data.geometry, data.measurement
     noise = measurement.noise if measurement else geometry.fiducial_noise
     fit = MultipoleFit(geometry, FitOptions(), k_hyb=0)
-    model = fit.window.predict(geometry.theory, geometry.population, Tracer(geometry.fiducial_bias))
+    model = fit.mean.predict(
+        geometry.theory, Field(geometry.population), Tracer(geometry.fiducial_bias)
+    )
     spectra, chi2 = multipole_spectra(fit, model, noise, measurement), None
     if measurement:
         fit.factorise(0.0)

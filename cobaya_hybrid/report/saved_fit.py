@@ -13,6 +13,7 @@ from cobaya_hybrid.inference.fit import Fit, Templates
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods import parameters
 from cobaya_hybrid.physics.cosmology import from_camb
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.samples import Chain, as_mapping
 from cobaya_hybrid.storage import store
@@ -68,6 +69,17 @@ class SavedFit:
         renamed = {name: parameters.prefixed(name, self.prefix) for name in names}
         return {name: own for name, own in renamed.items() if own in given or name == "b1"}
 
+    @cached_property
+    def field(self) -> Field:
+        """With the parameters that the chain never changed summed in."""
+        varied = [
+            name
+            for name, own in self.inputs.items()
+            if self.chain.sampled_behind([own]) or self.chain.varies(own)
+        ]
+        held = {n: self.chain.value(own, 0) for n, own in self.inputs.items() if n not in varied}
+        return self.fit.fixing(parameters.held_fields(varied, held))
+
     @property
     def camb(self) -> Mapping[str, Any]:
         return as_mapping(as_mapping(self.chain.info.get("theory")).get("camb"))
@@ -97,7 +109,7 @@ class SavedFit:
                 theory = from_camb(cosmology, self.fit.geometry.theory.epochs)
             except InputError as error:
                 raise InputError(str(error).removeprefix("fiducial: ")) from None
-            self._last = cosmology, self.fit.templates(theory)
+            self._last = cosmology, self.fit.templates(theory, self.field)
         return self._last[1]
 
 

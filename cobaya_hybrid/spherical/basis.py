@@ -4,6 +4,7 @@ Internally a mode is a real number, the coefficient of a real harmonic. Modes ar
 (l, m, n). A radial function is a pair (l, n).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,6 +85,11 @@ class Basis:
     def values(self, s: FloatArray) -> FloatArray:
         """j_l(k_ln s), with axes (radial function, s)."""
         return spherical_jn(self.degree[:, None], np.outer(self.k, s))
+
+    def damped(self, s: FloatArray, damping: Callable[[FloatArray], FloatArray]) -> FloatArray:
+        """`values` times a function of the squared radial wavenumber, k^2 - l(l + 1) / s^2."""
+        across = (self.degree * (self.degree + 1))[:, None] / s**2
+        return self.values(s) * damping(np.maximum(self.k[:, None] ** 2 - across, 0))
 
     def slopes(self, s: FloatArray) -> FloatArray:
         """The derivative of `values` by s."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.maths.harmonics import SphereGrid
+from cobaya_hybrid.maths.splines import degree_weights
 from cobaya_hybrid.parallel import Team
 
 if TYPE_CHECKING:
@@ -59,16 +59,6 @@ def node_degrees(lmax: int, highest: int) -> IntArray:
     return np.union1d(np.arange(exact), tail.astype(int))
 
 
-def _node_weights(nodes: IntArray, degrees: IntArray) -> FloatArray:
-    """Cubic interpolation in ln L, with axes (degree, node). H is zero beyond the last node."""
-    weights = (degrees[:, None] == nodes).astype(float)
-    first = int(np.argmax(np.diff(nodes) > 1))
-    between = (degrees > nodes[first]) & (degrees < nodes[-1])
-    spline = make_interp_spline(np.log(nodes[first:]), np.eye(nodes.size - first))
-    weights[between, first:] = spline(np.log(degrees[between]))
-    return weights
-
-
 def coupling_rows(mask: "Mask", lmax: int, reach: int, team: Team) -> FloatArray:
     """M[lm, LM] for l <= `lmax` and L <= `reach`: one harmonic transform per row.
 
@@ -98,10 +88,10 @@ def _signal_couplings(
     footprint: "Footprint", squared: FloatArray, lmax: int, nodes: IntArray, team: Team
 ) -> FloatArray:
     reach = min(max(256, 5 * lmax), int(nodes[-1]))
-    weights = _node_weights(nodes, np.arange(reach + 1)).astype(np.float32)
+    weights = degree_weights(nodes, np.arange(reach + 1)).astype(np.float32)
     # Completeness gives the sum of G^L over all higher L. A sharp edge spreads it as 1 / L^2.
     beyond = np.arange(reach + 1, nodes[-1] + 1)
-    tail = ((reach + 1) / (beyond * (beyond + 1.0))) @ _node_weights(nodes, beyond)
+    tail = ((reach + 1) / (beyond * (beyond + 1.0))) @ degree_weights(nodes, beyond)
     weights -= tail
     signal = np.outer(_packed(squared, lmax) * (team.rank == 0), tail).astype(np.float32)
     mine = np.array(team.share(range(reach + 1)))

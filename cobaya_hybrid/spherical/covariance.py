@@ -7,8 +7,11 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.physics.cosmology import Epochs
+from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.couplings import Couplings
+from cobaya_hybrid.spherical.kernels import RadialKernels, phase_limit
 from cobaya_hybrid.survey.radial import RadialSelection
 
 
@@ -32,6 +35,20 @@ class ModeSpace:
     def radial_index(self) -> IntArray:
         """Each row's radial function."""
         return np.arange(self.basis.k.size) if self.is_isotropic else self.basis.radial_index
+
+    @property
+    def blocks(self) -> list[slice] | None:
+        """On an isotropic sky, the radial functions that see each degree L of the matter field."""
+        return self.basis.radial_blocks if self.is_isotropic else None
+
+    def kernels(
+        self, epochs: Epochs, population: Population, k_trunc: float | None = None
+    ) -> RadialKernels:
+        """The modes' H^L. With `k_trunc`, it is the paper's discrete series."""
+        basis, degrees = self.basis, self.couplings.degrees
+        phase = phase_limit(basis) if k_trunc is None else k_trunc * basis.radius
+        setting = self.radial, epochs, population
+        return RadialKernels(basis.values, *setting, degrees, phase, k_trunc is not None)
 
     def columns(self, modes: FloatArray) -> FloatArray:
         """Modes (first axis) as rows of this space and a new axis of columns."""

@@ -10,6 +10,7 @@ from cobaya_hybrid.arrays import ComplexArray, FloatArray, IntArray
 from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.cartesian.model import Window
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.hybrid.mean import Coupling, Mean, mean_of
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.spherical.compression import Projection
@@ -45,6 +46,7 @@ class CartesianGeometry:
     variance: FloatArray | None  # `gaussian_variance` of what it describes; None if unknown
     window_multipoles: FloatArray | None  # rows: s, Q_0, Q_2, ...
     sampling: Sampling | None  # None for published multipoles
+    coupling: Coupling | None = None  # without it, the mean is plane-parallel
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,15 @@ class Geometry:
     spherical: SphericalGeometry | None
     cartesian: CartesianGeometry
 
+    @cached_property
+    def mean(self) -> Mean:
+        """Of the multipoles."""
+        part, sky = self.cartesian, self.sky
+        if part.coupling is None or sky is None:
+            return Mean(part.window, part.bins, None)
+        setting = sky.radial, sky.norm, self.theory.epochs, self.population
+        return mean_of(part.window, part.bins, part.coupling, *setting)
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -94,11 +105,10 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Dataset:
-    """A prepared survey. Its public attributes are `lmn`, `modes`, `k` and `multipoles`."""
+class Sample:
+    """One set of galaxies. Its public attributes are `lmn`, `modes`, `k` and `multipoles`."""
 
-    survey: dict[str, Any]
-    warnings: tuple[str, ...]
+    name: str  # empty if the survey file has no `samples`
     geometry: Geometry
     measurement: Measurement | None
     counts: Counts | None
@@ -145,3 +155,56 @@ class Dataset:
         counts = cartesian.sampling.mode_counts if cartesian.sampling else np.zeros(self.k.size)
         edges = np.array(cartesian.bins.edges)
         return to_binned_statistic(self.k, edges, self.multipoles, counts, self.measured.shot_noise)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A prepared survey. With one sample, it has that sample's attributes."""
+
+    survey: dict[str, Any]
+    warnings: tuple[str, ...]
+    members: tuple[Sample, ...]
+
+    @property
+    def only(self) -> Sample:
+        (sample,) = self.members
+        return sample
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.only.geometry
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self.only.measurement
+
+    @property
+    def counts(self) -> Counts | None:
+        return self.only.counts
+
+    @property
+    def spherical(self) -> SphericalGeometry:
+        return self.only.spherical
+
+    @property
+    def measured(self) -> Measurement:
+        return self.only.measured
+
+    @property
+    def lmn(self) -> IntArray:
+        return self.only.lmn
+
+    @property
+    def modes(self) -> ComplexArray:
+        return self.only.modes
+
+    @property
+    def k(self) -> FloatArray:
+        return self.only.k
+
+    @property
+    def multipoles(self) -> dict[int, FloatArray]:
+        return self.only.multipoles
+
+    def to_nbodykit(self) -> Any:
+        return self.only.to_nbodykit()

@@ -1,6 +1,5 @@
-"""The reader of format 1. Its keys are those of the files, and stay when the classes change."""
+"""Format 1: one sample. Its keys are those of the files, and stay when the classes change."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from cobaya_hybrid.cartesian.bins import Bins
@@ -11,92 +10,52 @@ from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.compression import Projection
 from cobaya_hybrid.spherical.couplings import Couplings
 from cobaya_hybrid.spherical.covariance import ModeSpace
-from cobaya_hybrid.storage.dataset import (
-    CartesianGeometry,
-    Counts,
-    Dataset,
-    Geometry,
-    Measurement,
-    Sampling,
-    Sky,
-    SphericalGeometry,
-)
+from cobaya_hybrid.storage import dataset
+from cobaya_hybrid.storage.layout import record
 from cobaya_hybrid.survey.radial import RadialSelection
 
-Entry = Mapping[str, Any]
+EPOCHS = record(
+    Epochs, "effective_z snapshot growth_z background_z", fiducial=record(Distances, "z distance")
+)
+THEORY = record(LinearTheory, "k power growth background", epochs=EPOCHS)
+POPULATION = record(Population, "redshift_space evolution table")
+_RADIAL = record(RadialSelection, "knots nbar extra_weight noise_ratio fkp_power")
+_SPACE = record(
+    ModeSpace,
+    basis=record(Basis, "radius degree k"),
+    couplings=record(Couplings, "degrees signal noise squared support patterns"),
+    radial=_RADIAL,
+)
+SPHERICAL = record(
+    dataset.SphericalGeometry,
+    "k_hyb integral_constraint concentration",
+    space=_SPACE,
+    projection=record(Projection, "vectors k_parallel_squared multiplicity spectrum"),
+)
+CARTESIAN = record(
+    dataset.CartesianGeometry,
+    "ells covariance mocks variance window_multipoles",
+    bins=record(Bins, "edges k nodes average"),
+    window=record(Window, "ells k matrix distances weights"),
+    sampling=record(dataset.Sampling, "box mode_counts noise_change"),
+)
+GEOMETRY = record(
+    dataset.Geometry,
+    "fiducial_bias fiducial_noise",
+    theory=THEORY,
+    population=POPULATION,
+    sky=record(dataset.Sky, "frame mask norm shot_noise", radial=_RADIAL),
+    spherical=SPHERICAL,
+    cartesian=CARTESIAN,
+)
+MEASUREMENT = record(dataset.Measurement, "modes multipoles shot_noise density noise")
+COUNTS = record(dataset.Counts, "kept dropped sky edges radial")
 
 
-def _values(entry: Entry, keys: str) -> list[Any]:
-    return [entry[key] for key in keys.split()]
+def _one_sample(survey: dict[str, Any], warnings: tuple[str, ...], **parts: Any) -> dataset.Dataset:
+    return dataset.Dataset(survey, warnings, (dataset.Sample("", **parts),))
 
 
-def _theory(entry: Entry) -> LinearTheory:
-    stored = entry["epochs"]
-    fiducial = Distances(*_values(stored["fiducial"], "z distance"))
-    z, snapshot, growth_z, background_z = _values(
-        stored, "effective_z snapshot growth_z background_z"
-    )
-    epochs = Epochs(z, snapshot, growth_z, background_z, fiducial)
-    return LinearTheory(epochs, *_values(entry, "k power growth background"))
-
-
-def _radial(entry: Entry) -> RadialSelection:
-    return RadialSelection(*_values(entry, "knots nbar extra_weight noise_ratio fkp_power"))
-
-
-def _sky(entry: Entry) -> Sky:
-    frame, mask, radial, norm, shot_noise = _values(entry, "frame mask radial norm shot_noise")
-    return Sky(frame, mask, _radial(radial), norm, shot_noise)
-
-
-def _spherical(entry: Entry) -> SphericalGeometry:
-    basis, couplings, radial = _values(entry["space"], "basis couplings radial")
-    space = ModeSpace(
-        Basis(*_values(basis, "radius degree k")),
-        Couplings(*_values(couplings, "degrees signal noise squared support patterns")),
-        _radial(radial),
-    )
-    kept = _values(entry["projection"], "vectors k_parallel_squared multiplicity spectrum")
-    constraint, concentration = _values(entry, "integral_constraint concentration")
-    return SphericalGeometry(entry["k_hyb"], space, constraint, concentration, Projection(*kept))
-
-
-def _cartesian(entry: Entry) -> CartesianGeometry:
-    window, sampling = entry["window"], entry["sampling"]
-    covariance, mocks, variance, poles = _values(
-        entry, "covariance mocks variance window_multipoles"
-    )
-    return CartesianGeometry(
-        tuple(entry["ells"]),
-        Bins(*_values(entry["bins"], "edges k nodes average")),
-        Window(tuple(window["ells"]), *_values(window, "k matrix distances weights")),
-        covariance,
-        mocks,
-        variance,
-        poles,
-        sampling and Sampling(*_values(sampling, "box mode_counts noise_change")),
-    )
-
-
-def _counts(entry: Entry) -> Counts:
-    return Counts(entry["kept"], tuple(entry["dropped"]), *_values(entry, "sky edges radial"))
-
-
-def read(manifest: Entry) -> Dataset:
-    """From a manifest in which each array stands in place of its file's name."""
-    stored, measurement, counts = _values(manifest, "geometry measurement counts")
-    geometry = Geometry(
-        _theory(stored["theory"]),
-        Population(*_values(stored["population"], "redshift_space evolution table")),
-        stored["fiducial_bias"],
-        stored["fiducial_noise"],
-        stored["sky"] and _sky(stored["sky"]),
-        stored["spherical"] and _spherical(stored["spherical"]),
-        _cartesian(stored["cartesian"]),
-    )
-    if measurement:
-        measurement = Measurement(
-            *_values(measurement, "modes multipoles shot_noise density noise")
-        )
-    warnings = tuple(manifest["warnings"])
-    return Dataset(manifest["survey"], warnings, geometry, measurement, counts and _counts(counts))
+LAYOUT = record(
+    _one_sample, "survey warnings", geometry=GEOMETRY, measurement=MEASUREMENT, counts=COUNTS
+)

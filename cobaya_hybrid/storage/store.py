@@ -1,6 +1,5 @@
 """The data directory: a readable manifest and plain NumPy arrays, with checksums."""
 
-import dataclasses
 import hashlib
 import os
 from pathlib import Path
@@ -13,13 +12,16 @@ import yaml
 from cobaya_hybrid import __version__
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.text.decoding import reading
-from cobaya_hybrid.storage import format1
+from cobaya_hybrid.storage import format1, format2
 from cobaya_hybrid.storage.atomic import displaced, refuse_existing, whole
 from cobaya_hybrid.storage.dataset import Dataset
+from cobaya_hybrid.storage.layout import UnknownEntryError
 
-FORMAT_VERSION = 1
-_READERS = {1: format1.read}
+FORMAT_VERSION = 2
+_LAYOUTS = {1: format1.LAYOUT, 2: format2.LAYOUT}
 MANIFEST = "manifest.yaml"
+_FOLDERS = ("geometry", "measurement", "counts")
+_HEADER = ("format_version", "written_by", "units", "checksums", "checksum")
 _UNITS = {"length": "Mpc/h", "wavenumber": "h/Mpc", "power": "(Mpc/h)^3", "angle": "degree"}
 # Larger arrays are memory-mapped, so that the chains on one node share them.
 _MAPPED_BYTES = 2**20
@@ -61,15 +63,20 @@ def _save(array: Any, path: Path) -> None:
 
 
 def _encode(value: Any, keys: tuple[str, ...], folder: Path) -> Any:
-    """`value` as plain YAML, with each array saved in `folder` and replaced by its file name."""
-    if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value)]
-        return {name: _encode(getattr(value, name), (*keys, name), folder) for name in names}
+    """`value` as plain YAML, with each array saved in `folder` and replaced by its file name.
+
+    That is the first of its `keys` among `_FOLDERS`, the name of its owner, and the later keys.
+    """
     if isinstance(value, np.ndarray):
-        name = f"{keys[0]}/{'.'.join(keys[1:])}.npy"
+        place = next(i for i, key in enumerate(keys) if key in _FOLDERS)
+        parts = filter(None, [*keys[1:place], *keys[place + 1 :]])
+        name = f"{keys[place]}/{'.'.join(parts)}.npy"
         _save(value, folder / name)
         return name
-    if isinstance(value, tuple):
+    if isinstance(value, dict) and keys[:1] != ("survey",):
+        owner = (value["name"],) if "name" in value else ()
+        return {key: _encode(part, (*keys, *owner, key), folder) for key, part in value.items()}
+    if isinstance(value, tuple | list):
         return [_encode(item, keys, folder) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 
@@ -77,7 +84,9 @@ def _encode(value: Any, keys: tuple[str, ...], folder: Path) -> Any:
 def _with_arrays(entry: Any, arrays: dict[str, Any]) -> Any:
     """A part of the manifest, with each array in place of its file's name."""
     if isinstance(entry, dict):
-        return {key: _with_arrays(value, arrays) for key, value in entry.items()}
+        return {k: v if k == "survey" else _with_arrays(v, arrays) for k, v in entry.items()}
+    if isinstance(entry, list):
+        return [_with_arrays(item, arrays) for item in entry]
     return arrays.get(entry, entry) if isinstance(entry, str) else entry
 
 
@@ -90,7 +99,7 @@ def check_target(target: Path, force: bool) -> None:
         return
     for entry in target.iterdir():
         is_ours = entry.name == MANIFEST or (
-            entry.name in ("geometry", "measurement", "counts")
+            entry.name in _FOLDERS
             and entry.is_dir()
             and all(file.suffix == ".npy" for file in entry.iterdir())
         )
@@ -106,7 +115,7 @@ def save(data: Dataset, target: Path, force: bool = False) -> None:
     with whole(target) as folder:
         folder.mkdir()
         manifest = {"format_version": FORMAT_VERSION, "written_by": __version__, "units": _UNITS}
-        manifest |= _encode(data, (), folder)
+        manifest |= _encode(_LAYOUTS[FORMAT_VERSION].write(data), (), folder)
         files = sorted(folder.rglob("*.npy"))
         manifest["checksums"] = {f.relative_to(folder).as_posix(): _file_digest(f) for f in files}
         manifest["checksum"] = _manifest_digest(manifest)
@@ -161,6 +170,12 @@ def load(directory: str | os.PathLike[str]) -> Dataset:
     manifest = read_manifest(folder)
     arrays = {name: _read_array(folder, name, sha) for name, sha in manifest["checksums"].items()}
     try:
-        return _READERS[manifest["format_version"]](_with_arrays(manifest, arrays))
+        content = {key: value for key, value in manifest.items() if key not in _HEADER}
+        data: Dataset = _LAYOUTS[manifest["format_version"]].read(_with_arrays(content, arrays))
+    except UnknownEntryError as error:
+        raise InputError(
+            f"{folder / MANIFEST} holds {error}, which a newer release wrote; upgrade cobaya_hybrid"
+        ) from None
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / MANIFEST} is altered: {error}") from None
+    return data

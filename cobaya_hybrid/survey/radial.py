@@ -9,6 +9,7 @@ from cobaya_hybrid.maths.quadrature import gauss_panels
 
 # A finer table than this is integrated without following its every kink.
 _MAX_KINKS = 700
+_ORDER = 3
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,6 @@ class RadialSelection:
             return weight
         return weight * np.interp(s, self.knots, self.extra_weight)
 
-    def weight_slope(self, s: FloatArray) -> FloatArray:
-        step = 1e-7 * self.r_max
-        return (self.weight(s + step) - self.weight(s - step)) / (2 * step)
-
     def window(self, s: FloatArray) -> FloatArray:
         """The mean of the weighted density, nbar w."""
         return self.density(s) * self.weight(s)
@@ -53,8 +50,7 @@ class RadialSelection:
         """The shot noise of the weighted density per unit volume: nbar w^2, for unit weights."""
         return self.density(s) * self.weight(s) ** 2 * np.interp(s, self.knots, self.noise_ratio)
 
-    def shells(self, wavenumber: float = 0.0) -> tuple[FloatArray, FloatArray]:
-        """Nodes s and weights s^2 ds for integrands that oscillate up to `wavenumber`."""
+    def _panels(self, wavenumber: float) -> FloatArray:
         panels = max(64, int(wavenumber * (self.r_max - self.r_min) / 1.5))
         edges = np.linspace(self.r_min, self.r_max, panels + 1)
         if self.knots.size > _MAX_KINKS:
@@ -63,5 +59,19 @@ class RadialSelection:
             pieces = np.ceil(np.diff(self.knots) / np.diff(edges[:2]) - 1e-9).astype(int)
             places = np.concatenate([[0], np.cumsum(np.maximum(pieces, 1))])
             edges = np.interp(np.arange(places[-1] + 1), places, self.knots)
-        s, ds = gauss_panels(edges, 3)
+        return edges
+
+    def shells(self, wavenumber: float = 0.0) -> tuple[FloatArray, FloatArray]:
+        """Nodes s and weights s^2 ds for integrands that oscillate up to `wavenumber`."""
+        s, ds = gauss_panels(self._panels(wavenumber), _ORDER)
         return s, s**2 * ds
+
+    def count_slopes(self, wavenumber: float = 0.0) -> FloatArray:
+        """d(s^2 nbar)/ds ds at the nodes of `shells`.
+
+        nbar's slope is its change across each panel, so the integral of a smooth function times
+        this is the one that integration by parts gives, however rough the table is.
+        """
+        edges, (s, volume) = self._panels(wavenumber), self.shells(wavenumber)
+        slope = np.repeat(np.diff(self.density(edges)) / np.diff(edges), _ORDER)
+        return volume * (slope + 2 * self.density(s) / s)

@@ -6,8 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.maths.harmonics import degree_sums
 from cobaya_hybrid.survey.mask import BoxMask, Mask, PixelMask, pixel_directions, product
 from cobaya_hybrid.survey.radial import RadialSelection
+
+_MASK_DEGREES = 1000
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,14 @@ class Footprint:
             return self.mask
         excess = 0 if self.jitter is None else self.jitter.values**2
         return PixelMask(self.mask.values**2 - excess)
+
+    @cached_property
+    def spectrum(self) -> FloatArray:
+        """The mask's squared harmonics, summed over m."""
+        spectrum = degree_sums(self.mask.harmonics(_MASK_DEGREES) ** 2)
+        if self.jitter is not None:
+            spectrum -= degree_sums(self.jitter.harmonics(_MASK_DEGREES) ** 2)
+        return spectrum
 
     @cached_property
     def support(self) -> Mask:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_t, wishart
 from surveys import DEMO, geometry
+from surveys import changed as with_parts
 
 from cobaya_hybrid import InputError, load
 from cobaya_hybrid.inference.fisher import fisher_errors, fisher_matrix
@@ -29,7 +30,7 @@ def shell():
 
 def with_cartesian(data, **changes):
     cartesian = replace(data.geometry.cartesian, **changes)
-    return replace(data, geometry=replace(data.geometry, cartesian=cartesian))
+    return with_parts(data, geometry=replace(data.geometry, cartesian=cartesian))
 
 
 def test_cuts_on_the_full_sky_keep_the_modes_that_they_name(shell):
@@ -77,9 +78,9 @@ def test_nuisance_terms_change_the_power_of_both_halves_alike(shell, change):
         shell.geometry.theory,
     )
     modes = fit.modes
-    power = [window.predict(theory, fit.population, tracer)[0] for tracer in (plain, changed)]
+    power = [window.predict(theory, fit.field.population, tracer)[0] for tracer in (plain, changed)]
     traces = [
-        modes.covariance(fit.fiducial.modes, tracer, 0)[modes.packing.diagonal] @ modes.multiplicity
+        fit.mode_covariance(fit.fiducial, tracer, 0)[modes.packing.diagonal] @ modes.multiplicity
         for tracer in (plain, changed)
     ]
     k = modes.space.basis.k[modes.space.basis.radial_index]
@@ -94,7 +95,7 @@ def test_the_fast_fingers_of_god_follow_the_damped_kernels(shell):
     modes, vectors = fit.modes, fit.modes.projection.vectors
     slow = vectors.T @ modes.unprojected(shell.geometry.theory, tracer, 1) @ vectors
     fast, undamped = (
-        modes.packing.unpack(modes.covariance(fit.fiducial.modes, each, 1))
+        modes.packing.unpack(fit.mode_covariance(fit.fiducial, each, 1))
         for each in (tracer, Tracer(2.0))
     )
     assert np.linalg.norm(fast - slow) < 0.3 * np.linalg.norm(undamped - slow)
@@ -117,7 +118,7 @@ def test_the_variance_is_rescaled_by_the_total_power(demo):
     fit, tracer = Fit(demo, "cartesian"), Tracer(5.0)
     part, geometry = fit.multipoles, demo.geometry
     high, fiducial = (
-        part.window.predict(geometry.theory, geometry.population, each)
+        part.mean.predict(geometry.theory, fit.field, each)
         for each in (tracer, Tracer(geometry.fiducial_bias))
     )
     noise = geometry.sky.shot_noise * geometry.fiducial_noise
@@ -173,7 +174,7 @@ def test_fisher_errors_of_the_modes_follow_the_trace_formula(demo):
 
     def covariance(b1):
         noise = demo.geometry.fiducial_noise
-        return fit.modes.packing.unpack(fit.modes.covariance(fit.fiducial.modes, Tracer(b1), noise))
+        return fit.modes.packing.unpack(fit.mode_covariance(fit.fiducial, Tracer(b1), noise))
 
     slope = np.linalg.solve(covariance(3.5), covariance(4.0) - covariance(3.0))
     expected = (np.trace(slope @ slope) / 2) ** -0.5

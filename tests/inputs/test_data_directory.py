@@ -14,6 +14,7 @@ import pytest
 from cobaya.model import get_model
 from numpy.testing import assert_array_equal
 from shared_data import ROOT
+from surveys import changed
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.storage import atomic, store
@@ -31,8 +32,8 @@ def folder(tmp_path):
 def versions():
     """An earlier and a later data set, both small."""
     data = store.load(ROOT / "data/demo")
-    data = replace(data, geometry=replace(data.geometry, spherical=None, sky=None), counts=None)
-    return data, replace(data, measurement=replace(data.measurement, multipoles=np.ones((1, 8))))
+    data = changed(data, geometry=replace(data.geometry, spherical=None, sky=None), counts=None)
+    return data, changed(data, measurement=replace(data.measurement, multipoles=np.ones((1, 8))))
 
 
 @pytest.fixture

@@ -54,6 +54,26 @@ def test_reference_values(reference, name):
         np.testing.assert_allclose(model_monopole, monopole["power"], rtol=0.015)
 
 
+def assert_multipoles_agree(model, expected, monopole):
+    """To 1% of P0 for l = 0 and 2% for the rest, and twice that in the first listed bin."""
+    tolerance = np.outer([0.01, 0.02, 0.02], np.abs(monopole))
+    tolerance[:, 0] *= 2
+    error = np.array([model[ell][1:] for ell in (0, 2, 4)]) - expected
+    assert np.abs(error / tolerance).max() < 1
+
+
+@pytest.mark.parametrize("name", ["relativistic", "redshift_errors"])
+def test_the_observed_light_cone(reference, name):
+    folder, expected = reference(name)
+    np.testing.assert_array_equal(cobaya_hybrid.load(folder).lmn, expected["lmn"])
+    model = model_of({"sfb": ("Hybrid", folder, {"asimov": True})}, expected["cosmology"])
+    model.loglike({"b1": 2, "fnl": 0})
+    like = model.likelihood["sfb"]
+    assert_covariances_agree(like, expected)
+    for point, multipoles in zip(expected["points"], expected["multipoles"], strict=True):
+        assert_multipoles_agree(like.model_multipoles(**point), multipoles, multipoles[0])
+
+
 @pytest.mark.parametrize("given", ["sigma8", "cosmomc_theta"])
 def test_the_light_cone_with_its_cosmology_given_another_way(reference, given):
     folder, expected = reference("light_cone")

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import healpy as hp
 import numpy as np
 import pytest
-from surveys import DEMO
+from surveys import DEMO, changed
 
 from cobaya_hybrid import InputError, plot_data
 from cobaya_hybrid.report.inspection import inspect_directory
@@ -43,7 +43,7 @@ def published(demo, tmp_path):
     )
     geometry = replace(demo.geometry, sky=None, spherical=None, cartesian=cartesian)
     measurement = replace(demo.measurement, modes=None)
-    data = replace(demo, geometry=geometry, measurement=measurement, counts=None)
+    data = changed(demo, geometry=geometry, measurement=measurement, counts=None)
     store.save(data, tmp_path / "v1.2")
     return tmp_path / "v1.2"
 
@@ -58,7 +58,7 @@ def test_the_page_is_whole_and_escaped(demo, tmp_path):
     assert f"warning: {HOSTILE}" in summary
     assert not page.tags & {"script", "b", "link", "a", "iframe"}
     assert page.text.count(HOSTILE) == 2
-    assert len(page.images) == 7
+    assert len(page.images) == 8
     for source in page.images.values():
         assert b64decode(source.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
 
@@ -88,10 +88,10 @@ def test_a_survey_without_a_catalogue(forecast, tmp_path):
 
 
 def test_a_survey_without_modes(demo):
-    data = replace(demo, geometry=replace(demo.geometry, spherical=None))
+    data = changed(demo, geometry=replace(demo.geometry, spherical=None))
     points = plot_data(data).axes[0].containers[0][0]
     np.testing.assert_allclose(points.get_ydata(), demo.k * demo.multipoles[0])
-    with pytest.raises(InputError, match="these data have sky, power, radial, window"):
+    with pytest.raises(InputError, match="these data have sky, counts, power, radial, window"):
         plot_data(data, "modes")
 
 

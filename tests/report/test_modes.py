@@ -8,6 +8,7 @@ from scipy import stats
 
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.fiducial import compare
 from cobaya_hybrid.report.mode_power import ModePower, covariance_root
@@ -22,12 +23,14 @@ def mocks(request):
     """The fit, its covariance, and compressed modes of Gaussian surveys along the first axis."""
     data = request.getfixturevalue(request.param)
     geometry, tracer = data.geometry, Tracer.universal(3.0, 50.0)
-    fit = ModeFit(geometry, data.spherical, geometry.population, FitOptions())
+    fit = ModeFit(geometry, data.spherical, Field(geometry.population), FitOptions())
     full = fit.space.between_modes(fit.unprojected(geometry.theory, tracer, 1.0))
     values, vectors = np.linalg.eigh(full)
     normals = np.random.default_rng(1).normal(size=(len(full), DRAWS))
     modes = vectors * np.sqrt(values.clip(0)) @ normals
-    covariance = fit.covariance(fit.templates(geometry.theory), tracer, 1.0)
+    covariance = fit.covariance(
+        fit.templates(geometry.theory, fit.field.at(tracer))[0], tracer, 1.0
+    )
     return fit, covariance, np.moveaxis(fit.compress(modes), -1, 0)
 
 

@@ -7,11 +7,12 @@ from scipy.special import sph_harm_y, spherical_jn
 from surveys import patchy_mask, snapshot_theory, uniform_radial
 
 from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.couplings import angular_couplings
 from cobaya_hybrid.spherical.covariance import ModeSpace
-from cobaya_hybrid.spherical.kernels import RadialKernels, phase_limit
+from cobaya_hybrid.spherical.kernels import phase_limit
 from cobaya_hybrid.survey.mask import BoxMask
 from cobaya_hybrid.survey.selection import Footprint
 
@@ -25,9 +26,8 @@ def space_of(mask, radial):
 
 def signal(space, theory, tracer, redshift_space=False, k_trunc=None):
     population = Population(redshift_space)
-    kernels = RadialKernels(BASIS, space.radial, space.couplings.degrees, k_trunc)
-    integrals = kernels.integrals(theory, population, space.is_isotropic)
-    matrix = space.signal(np.tensordot(population.coefficients(tracer), integrals, 1))
+    kernels = space.kernels(theory.epochs, population, k_trunc)
+    matrix = space.signal(kernels.integrals(theory, Field(population).at(tracer), space.blocks)[0])
     return space.between_modes(matrix)
 
 

@@ -36,4 +36,4 @@ def test_reuse_and_single_precision_keep_the_likelihood(monkeypatch):
         other = replace(theory, power=power, background=background)
         values = [f.evaluate(f.templates(other), tracer, observed).loglike for f in (fit, exact)]
         np.testing.assert_allclose(*values, atol=3e-3, rtol=0)
-    assert all(1 < each.exact_calls < 8 for each in fit.modes._projections)
+    assert all(1 < each.exact_calls < 8 for each in fit.modes._projections(fit.field))

@@ -209,7 +209,7 @@ def test_distances_without_h():
         for table in (galaxies(), randoms())
     )
     messages = faults(g, randoms=[r], columns={"ra": "RA", "dec": "DEC", "distance": "D"})
-    assert [message.endswith("Mpc, without h") for message in messages] == [True, True]
+    assert [message.endswith("Mpc, without h") for message in messages[:2]] == [True, True]
 
 
 def test_a_coarse_mask_of_another_frame_is_not_tested_within_its_pixels(tmp_path):

@@ -1,0 +1,86 @@
+"""What terms along the path add to the multipoles at high k, in Limber's approximation.
+
+They vary slowly with distance, so their power lies at mu = 0, and
+
+    P_l(k) = (2l + 1) L_l(0) (pi / k) < s^2 C_L(s, s) >,   L = k s,
+    C_L = int dx S(x)^2 / x^2.
+
+S(x) is the weight of the matter at the distance x in the field seen at s, times the square root of
+its spectrum at q = L / x. The mean is over the survey's squared window. Redshift errors put
+galaxies that are seen together at different distances, so that one lenses the other: the cross
+term of lensing and density, which is otherwise of higher order, then stays a fixed share of P_0.
+"""
+
+import numpy as np
+from scipy.special import eval_legendre
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cartesian.model import Taper, Window
+from cobaya_hybrid.maths.quadrature import gauss_panels
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.terms import Local, Path
+
+_DEVIATES = np.linspace(-3.6, 3.6, 19)
+_LENSES = gauss_panels(np.array([0, 0.02, 0.06, 0.18, 0.5, 1]), 5)
+
+
+class Column:
+    """The galaxies seen at each distance `s`. Fields have the axes (component, k, s, x)."""
+
+    def __init__(self, theory: LinearTheory, field: Field, s: FloatArray, k: FloatArray) -> None:
+        self.theory, self.size, self.degrees = theory, len(field.components), np.outer(k, s)
+        population = field.population
+        deviates = np.zeros(1) if population.redshift_error is None else _DEVIATES
+        true = population.true_distance(theory.epochs, s[:, None], deviates)
+        true = np.maximum(true, 0.02 * s[:, None])
+        self.chances = np.exp(-(deviates**2) / 2) / np.exp(-(deviates**2) / 2).sum()
+        self.r = theory.along(true).distance
+        self.pieces = field.pieces(theory, true)
+
+    def wavenumbers(self, x: FloatArray) -> FloatArray:
+        return self.degrees[..., None] / x
+
+    def _spectra(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        q = self.wavenumbers(x)
+        return self.theory.amplitudes(q), q
+
+    def galaxies(self) -> FloatArray:
+        """S dx of the terms at the galaxy, at its true distances `r`."""
+        total, spectra = (
+            np.zeros((self.size, len(self.degrees), *self.r.shape)),
+            self._spectra(self.r),
+        )
+        for piece in self.pieces:
+            if piece.plane_parallel and piece.operator == Local():
+                total[piece.component] += self.chances * piece.profile * piece.spectrum(*spectra)
+        return total
+
+    def lenses(self, x: FloatArray) -> FloatArray:
+        """S of the terms with an angular Laplacian, at the distances `x` with axes (s, x)."""
+        total, spectra = np.zeros((self.size, len(self.degrees), *x.shape)), self._spectra(x)
+        behind, line = (self.r[:, None] > x[..., None]) * self.chances, self.theory.at_distance(x)
+        for piece in self.pieces:
+            if isinstance(piece.operator, Path) and piece.operator.transverse:
+                weight = piece.operator.kernel(line) * np.sum(behind * piece.profile[:, None], -1)
+                total[piece.component] += weight * piece.spectrum(*spectra)
+        return total * self.degrees[..., None] ** 2
+
+
+def limber_templates(
+    window: Window, theory: LinearTheory, field: Field, k: FloatArray, taper: Taper = np.ones_like
+) -> FloatArray:
+    """For each of `field.pairs`, with axes (template, l, k). `taper(q)` multiplies the power."""
+    column = Column(theory, field, window.distances, k)
+    depth, weights = column.r[:, -1:], (window.weights * window.distances**2)[:, None]
+    x, dx = depth * _LENSES[0], depth * _LENSES[1]
+    lenses = column.lenses(x)
+    power = np.einsum(
+        "iksx,jksx->ijk", lenses * (weights * dx / x**2 * taper(column.wavenumbers(x))), lenses
+    )
+    near = column.galaxies() * (weights / column.r**2 * taper(column.wavenumbers(column.r)))
+    cross = np.einsum("iksx,jksx->ijk", near, column.lenses(column.r))
+    power += cross + cross.swapaxes(0, 1)
+    ells = np.array(window.ells)[:, None]
+    factor = (2 * ells + 1) * eval_legendre(ells, 0) * np.pi / k
+    return np.array([factor * power[pair] for pair in field.pairs])

@@ -1,0 +1,11 @@
+"""Functions of symmetric matrices."""
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+
+
+def symmetric_power(matrix: FloatArray, exponent: float) -> FloatArray:
+    """Of a positive matrix. Eigenvalues that rounding has spoilt count as 1e-13 of the largest."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * np.maximum(values, 1e-13 * values[-1]) ** exponent @ vectors.T)

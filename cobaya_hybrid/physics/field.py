@@ -1,0 +1,98 @@
+"""The terms of the galaxy field, gathered by the parameters that multiply them.
+
+The field is sum_i a_i(parameters) F_i, so any two-point function is a sum of templates, one for
+each pair of components F_i, with the coefficients a_i a_j.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.terms import EFFECTS, Galaxies, Operator, Spectrum, Term, terms_of
+from cobaya_hybrid.physics.tracer import Population, Tracer
+
+OFFSETS = ("magnification_offset", "evolution_offset")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A term's part in one component, for galaxies at given distances."""
+
+    component: int
+    spectrum: Spectrum
+    operator: Operator
+    plane_parallel: bool
+    profile: FloatArray
+    # The whole profile is `profile` plus this times d ln(s^2 nbar) / ds at the observed distance.
+    # Kept apart, that slope is only ever integrated, so a rough table of nbar does no harm.
+    slope_profile: FloatArray
+
+
+class Field:
+    """With the light-cone `effects` (default: all that the population has values for).
+
+    Fields of `Tracer` that are `fixed` are summed into the components, and so add no templates.
+    By default these are the two offsets, at 0.
+    """
+
+    def __init__(
+        self,
+        population: Population,
+        effects: tuple[str, ...] | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        if effects is None:
+            effects = () if population.magnification is None else EFFECTS
+        self.population, self.effects = population, effects
+        self.fixed = dict.fromkeys(OFFSETS, 0.0) if fixed is None else dict(fixed)
+        self._free_offsets = [name for name in OFFSETS if effects and name not in self.fixed]
+        self._parts: list[tuple[Term, str | None, tuple[str, ...], float]] = []
+        for term in terms_of(population, effects):
+            weight = prod(self.fixed.get(name, 1.0) for name in term.amplitude)
+            free = tuple(name for name in term.amplitude if name not in self.fixed)
+            for offset in [None, *self._free_offsets * (not term.plane_parallel)]:
+                self._parts.append((term, offset, (*free, offset) if offset else free, weight))
+        self.components = list(dict.fromkeys(names for _, _, names, _ in self._parts))
+
+    def at(self, tracer: Tracer) -> "Field":
+        """With every parameter fixed, which leaves one component."""
+        return Field(self.population, self.effects, asdict(tracer))
+
+    def allows(self, tracer: Tracer) -> bool:
+        """Whether `tracer` has the values that are fixed."""
+        return all(getattr(tracer, name) == value for name, value in self.fixed.items())
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The templates: pairs of places in `components`."""
+        return [(i, j) for i in range(len(self.components)) for j in range(i + 1)]
+
+    def coefficients(self, tracer: Tracer) -> FloatArray:
+        """a_i a_j for each of `pairs`. A cross term counts twice."""
+        a = [prod([getattr(tracer, name) for name in names]) for names in self.components]
+        return np.array([a[i] * a[j] * (1.0 if i == j else 2.0) for i, j in self.pairs])
+
+    def pieces(self, theory: LinearTheory, s: FloatArray) -> list[Piece]:
+        """For galaxies whose true redshifts are those of the fiducial distances `s`."""
+        offsets = {name: self.fixed.get(name, 0.0) for name in OFFSETS}
+        base = Galaxies(self.population, theory, theory.along(s), **offsets)
+        # Profiles are of first degree, so a unit step gives each derivative exactly.
+        steps = {
+            name: Galaxies(self.population, theory, base.line, **offsets | {name: 1.0})
+            for name in [*self._free_offsets, "count_slope"]
+        }
+        pieces = []
+        for term, offset, names, weight in self._parts:
+            profile, slope = term.profile(base), np.zeros_like(s)
+            if offset:
+                profile = term.profile(steps[offset]) - profile
+            elif not term.plane_parallel:
+                slope = term.profile(steps["count_slope"]) - profile
+            place = self.components.index(names), term.spectrum, term.operator, term.plane_parallel
+            pieces.append(Piece(*place, weight * profile, weight * slope))
+        return pieces

@@ -1,0 +1,201 @@
+"""The observed overdensity of galaxies, as a list of terms.
+
+These are linear number counts in the Newtonian gauge (Challinor & Lewis 2011; Bonvin & Durrer
+2011), with the synchronous density in the bias, for an observer at rest in the CMB frame. A term is
+
+    amplitude x profile(galaxy) x operator[F],
+
+where F is a field at the effective redshift, and its growth is in the profile or the operator.
+For a matter wave of wavenumber q and degree L, F is its `Spectrum` times j_L(q r). H is the
+conformal Hubble rate, r the true distance, a dot is d/d(conformal time), and c = 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.physics.cosmology import LinearTheory, Sightline
+from cobaya_hybrid.physics.tracer import Population
+
+EFFECTS = ("doppler", "lensing", "potential")
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A field: `sign` times q^`power` times one row of `LinearTheory.amplitudes`."""
+
+    row: int
+    power: int = 0
+    sign: float = 1.0
+
+    def __call__(self, amplitudes: FloatArray, q: FloatArray) -> FloatArray:
+        return np.asarray(self.sign * amplitudes[self.row] * q**self.power)
+
+
+DENSITY = Spectrum(0)  # delta
+FLOW = Spectrum(1, -2)  # f delta / q^2, whose gradient is the displacement in redshift space
+PRIMORDIAL = Spectrum(2)  # delta / M, which does not grow
+POTENTIAL = Spectrum(3, sign=-1.0)  # Phi = Psi, which is negative in an overdensity
+
+
+@dataclass(frozen=True)
+class Local:
+    """d^n F / dr^n at the galaxy, for n = `order`."""
+
+    order: int = 0
+
+
+@dataclass(frozen=True)
+class Path:
+    """int_0^r dx kernel(x) F(x). If `transverse`, of minus F's angular Laplacian: L (L + 1) F."""
+
+    kernel: Callable[[Sightline], FloatArray]
+    transverse: bool = False
+
+
+@dataclass(frozen=True)
+class Observer:
+    """F at r = 0."""
+
+
+Operator = Local | Path | Observer
+
+
+@dataclass(frozen=True)
+class Galaxies:
+    """All that a profile may depend on, for galaxies at the true positions `line`.
+
+    A profile must be of first degree in the last three fields together.
+    """
+
+    population: Population
+    theory: LinearTheory
+    line: Sightline
+    magnification_offset: float = 0.0
+    evolution_offset: float = 0.0
+    count_slope: float = 0.0  # d ln(s^2 nbar) / ds, by fiducial distance
+
+    @cached_property
+    def bias(self) -> FloatArray:
+        """b1(z) / b1."""
+        return self.population.relative_bias(self.theory, self.line)
+
+    @cached_property
+    def here(self) -> Sightline:
+        """At the observer."""
+        return self.theory.at_redshift(np.zeros(1))
+
+    @property
+    def _stated_slope(self) -> FloatArray:
+        assert self.population.magnification is not None
+        return np.interp(self.line.redshift, *self.population.magnification)
+
+    @cached_property
+    def s(self) -> FloatArray:
+        """The magnification bias, d log10 N(< m) / dm."""
+        return self._stated_slope + self.magnification_offset
+
+    @cached_property
+    def b_e(self) -> FloatArray:
+        """The evolution bias, d ln(comoving density at fixed luminosity) / d ln a.
+
+        For a flux-limited sample it is -d ln n / d ln(1 + z) - 5s (1 + 1 / (r H)), where the true
+        comoving density is n = nbar s^2 gamma / r^2.
+        """
+        line = self.line
+        if self.population.evolution_bias is not None:
+            return np.interp(line.redshift, *self.population.evolution_bias) + self.evolution_offset
+        slope = line.gamma * self.count_slope + line.gamma_slope - 2 / line.distance
+        dimming = 5 * self._stated_slope * (1 + 1 / (line.distance * line.hubble))
+        return -slope / line.hubble - dimming + self.evolution_offset
+
+    @cached_property
+    def R(self) -> FloatArray:
+        """Hdot / H^2 + (2 - 5s) / (r H) + 5s - b_e: the counts' response to a shift in redshift."""
+        line, s = self.line, self.s
+        return line.hubble_rate + (2 - 5 * s) / (line.distance * line.hubble) + 5 * s - self.b_e
+
+
+@dataclass(frozen=True)
+class Term:
+    amplitude: tuple[str, ...]  # the fields of `Tracer` whose product it is
+    spectrum: Spectrum
+    operator: Operator
+    profile: Callable[[Galaxies], FloatArray]
+    plane_parallel: bool = False  # whether it remains for a distant observer
+
+
+def _growth(line: Sightline) -> FloatArray:
+    return line.potential_growth
+
+
+def _growth_over_distance(line: Sightline) -> FloatArray:
+    return line.potential_growth / line.distance
+
+
+def _growth_rate(line: Sightline) -> FloatArray:
+    return line.hubble * line.potential_rate
+
+
+_F = ("f_scale",)
+# (b1 D delta + b_phi f_NL delta / M) j_L (Dalal et al. 2008).
+_BIAS = [
+    Term(("b1",), DENSITY, Local(), lambda g: g.bias * g.line.growth, True),
+    Term(("png",), PRIMORDIAL, Local(), lambda g: np.ones_like(g.bias), True),
+]
+_BIAS_EVOLUTION = Term(("png_evolution",), PRIMORDIAL, Local(), lambda g: g.bias - 1, True)
+# -f delta j_L'' (Kaiser 1987).
+_DISTORTION = Term(_F, FLOW, Local(2), lambda g: -g.line.velocity_growth, True)
+
+
+def _newtonian_doppler(g: Galaxies) -> FloatArray:
+    """R H = d ln(s^2 nbar gamma f D) / dr, for which galaxies only move, and none is lost."""
+    line = g.line
+    slope = line.gamma * g.count_slope + line.gamma_slope + line.velocity_slope
+    return -slope * line.velocity_growth
+
+
+def _observer_velocity(g: Galaxies) -> FloatArray:
+    """(H_0 R - (2 - 5s) / r) V_0, with the velocity potential V = -H f delta / q^2."""
+    factor = g.here.hubble * g.R - (2 - 5 * g.s) / g.line.distance
+    return -factor * g.here.hubble * g.here.velocity_growth
+
+
+_SELECTION = Term(_F, FLOW, Local(1), _newtonian_doppler)
+_LIGHT_CONE = {
+    # -R H f delta j_L' / q
+    "doppler": [Term(_F, FLOW, Local(1), lambda g: -g.R * g.line.hubble * g.line.velocity_growth)],
+    # (2 - 5s) L (L + 1) int_0^r dx (1 / x - 1 / r) Phi j_L(q x)
+    "lensing": [
+        Term((), POTENTIAL, Path(_growth_over_distance, True), lambda g: 2 - 5 * g.s),
+        Term((), POTENTIAL, Path(_growth, True), lambda g: -(2 - 5 * g.s) / g.line.distance),
+    ],
+    # These add up to nothing for a uniform potential.
+    "potential": [
+        # [(R - 1 + 5s) Phi + Phidot / H + (3 - b_e) H^2 f delta / q^2] j_L
+        Term(
+            (),
+            POTENTIAL,
+            Local(),
+            lambda g: (g.R - 1 + 5 * g.s) * g.line.potential_growth + g.line.potential_rate,
+        ),
+        Term(_F, FLOW, Local(), lambda g: (3 - g.b_e) * g.line.hubble**2 * g.line.velocity_growth),
+        # 2 int_0^r dx [(2 - 5s) Phi / r + R Phidot] j_L(q x): Shapiro, and Sachs and Wolfe
+        Term((), POTENTIAL, Path(_growth), lambda g: 2 * (2 - 5 * g.s) / g.line.distance),
+        Term((), POTENTIAL, Path(_growth_rate), lambda g: 2 * g.R),
+        # At the observer: the velocity potential, and -R Phi_0
+        Term(_F, FLOW, Observer(), _observer_velocity),
+        Term((), POTENTIAL, Observer(), lambda g: -g.R * g.here.potential_growth),
+    ],
+}
+
+
+def terms_of(population: Population, effects: tuple[str, ...]) -> list[Term]:
+    """The Newtonian terms and those of `effects`. The Doppler term replaces its Newtonian form."""
+    terms = [*_BIAS, *[_BIAS_EVOLUTION] * (population.evolution != "constant")]
+    if population.redshift_space:
+        terms += [_DISTORTION, *[_SELECTION] * ("doppler" not in effects)]
+    return terms + [term for effect in effects for term in _LIGHT_CONE[effect]]

@@ -1,0 +1,110 @@
+"""Radial functions times the galaxy field, as weights on the matter field along the line of sight.
+
+A radial function f measures int ds s^2 nbar w f(s) Delta(s), where Delta is the observed
+overdensity. Each term of Delta is a linear operator on the matter field's F(r), so this is
+int dr S(r) F(r) for some source S. S is kept as its moments against a spline's basis functions.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.maths.splines import SplineSpace, lagrange_weights
+from cobaya_hybrid.physics.cosmology import Epochs, LinearTheory
+from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.terms import Local, Operator, Path, Spectrum
+from cobaya_hybrid.physics.tracer import ERROR_REACH, Population
+from cobaya_hybrid.survey.radial import RadialSelection
+
+# From distances to the radial functions there, with axes (function, distance).
+Functions = Callable[[FloatArray], FloatArray]
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Radial functions as a quadrature over the galaxies' true redshifts."""
+
+    s: FloatArray  # the fiducial distances of those redshifts
+    counts: FloatArray  # s^2 nbar w f ds, with axes (function, s)
+    slopes: FloatArray  # the same with d(s^2 nbar)/ds in place of s^2 nbar
+    top: float  # the greatest distance that they reach
+
+
+def _scattered(probes: Probes, epochs: Epochs, population: Population, k: float) -> Probes:
+    """Spread over the true redshifts, which are normal about the observed ones with sigma_z.
+
+    The trapezoid rule in the deviate resolves waves up to `k`. Its points are then moved to an
+    even grid by interpolation, which stays exact as the errors go to zero.
+    """
+    low, high = population.true_range(epochs, probes.s[0], probes.top)
+    grid = np.linspace(max(low, 1e-3 * high), high, int(k * (high - low) / 0.7) + 16)
+    phase = 1.5 * k * population.distance_error(epochs, probes.s).max()
+    deviates = np.linspace(-ERROR_REACH, ERROR_REACH, int(1.5 * phase) + 13)
+    true = population.true_distance(epochs, probes.s[:, None], deviates)
+    chances = np.exp(-(deviates**2) / 2) * (true >= 0)
+    chances /= chances.sum(axis=1, keepdims=True)
+    owners = np.repeat(np.arange(probes.s.size), deviates.size)
+    spread = coo_array((chances.ravel(), (owners, np.arange(owners.size))))
+    spread = spread @ lagrange_weights(grid, np.clip(true.ravel(), grid[0], high))
+    return Probes(grid, probes.counts @ spread, probes.slopes @ spread, high)
+
+
+def probes_of(
+    functions: Functions, radial: RadialSelection, epochs: Epochs, population: Population, k: float
+) -> Probes:
+    """For matter waves up to the wavenumber `k`."""
+    s, volume = radial.shells(k)
+    values = functions(s) * radial.weight(s)
+    counts, slopes = values * (volume * radial.density(s)), values * radial.count_slopes(k)
+    probes = Probes(s, counts, slopes, radial.r_max)
+    if population.redshift_error is None:
+        return probes
+    return _scattered(probes, epochs, population, k)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What one component draws from one spectrum, with axes (function, spline coefficient)."""
+
+    component: int
+    spectrum: Spectrum
+    plain: FloatArray
+    transverse: FloatArray | None  # multiplies L (L + 1)
+
+
+def _moments(
+    operator: Operator,
+    weights: FloatArray,
+    r: FloatArray,
+    depth: float,
+    spline: SplineSpace,
+    theory: LinearTheory,
+) -> FloatArray:
+    """Of sum_i weights[:, i] operator[F](r_i), for F a spline in x = r / `depth`."""
+    if isinstance(operator, Local):
+        return spline.moments(weights, r / depth, operator.order) / depth**operator.order
+    if isinstance(operator, Path):
+        kernel = operator.kernel(theory.at_distance(depth * spline.points))
+        return spline.of_product(spline.moments(weights, r / depth, -1), depth * kernel)
+    return spline.moments(weights.sum(axis=1, keepdims=True), np.zeros(1))
+
+
+def field_sources(
+    probes: Probes, field: Field, theory: LinearTheory, spline: SplineSpace
+) -> tuple[list[Source], float]:
+    """The sources on a `spline` in x = r / depth, and that true depth."""
+    distance = theory.along(np.append(probes.s, probes.top)).distance
+    r, depth = distance[:-1], float(distance[-1])
+    sums: dict[tuple[int, Spectrum], dict[bool, FloatArray]] = {}
+    for piece in field.pieces(theory, probes.s):
+        weights = probes.counts * piece.profile
+        if piece.slope_profile.any():
+            weights += probes.slopes * piece.slope_profile
+        moments = _moments(piece.operator, weights, r, depth, spline, theory)
+        parts = sums.setdefault((piece.component, piece.spectrum), {False: np.zeros_like(moments)})
+        is_transverse = isinstance(piece.operator, Path) and piece.operator.transverse
+        parts[is_transverse] = parts.get(is_transverse, 0) + moments
+    return [Source(*key, parts[False], parts.get(True)) for key, parts in sums.items()], depth
