@@ -12,6 +12,7 @@ from cobaya_hybrid.inference.grid import LEVELS, PARAMETERS, expected_posterior
 from cobaya_hybrid.inference.options import KINDS, FitOptions
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.studies.omissions import omission_shifts
 
 _MAX_SPLITS = 6
 
@@ -36,6 +37,19 @@ class Forecast:
     # The same for the half-widths of the central 68% intervals; empty if more parameters vary.
     widths: dict[str, dict[str, float]]
     splits: list[Split]
+    # Of f_NL, by likelihood and then by the effect left out; empty without `magnification_bias`.
+    shifts: dict[str, dict[str, float]]
+
+    def _shift_table(self) -> list[str]:
+        lines = [
+            "Shift of the best fnl (and in sigma) if the model leaves out:",
+            "likelihood" + "".join(f"{name:>20}" for name in self.shifts["cartesian"]),
+        ]
+        for kind, shifts in self.shifts.items():
+            sigma = self.errors[kind]["fnl"]
+            cells = (f"{shift:+.2f} ({shift / sigma:+.2f})" for shift in shifts.values())
+            lines.append(f"{kind:<10}" + "".join(f"{cell:>20}" for cell in cells))
+        return lines
 
     def __str__(self) -> str:
         truth = ", ".join(f"{name} = {value:g}" for name, value in self.truth.items())
@@ -50,6 +64,8 @@ class Forecast:
         for kind, errors in self.errors.items():
             values = [*errors.values(), *self.widths.get(kind, {}).values()]
             lines.append(f"{kind:<10}" + "".join(f"{value:16.4g}" for value in values))
+        if self.shifts:
+            lines += ["", *self._shift_table()]
         if self.splits:
             lines += [
                 "",
@@ -94,8 +110,11 @@ def forecast(data: Dataset, truth: dict[str, float], names: tuple[str, ...]) -> 
     fits = {kind: Fit(data, kind) for kind in (KINDS if part else ["cartesian"])}
     errors = {kind: fisher_errors(fit, truth, names) for kind, fit in fits.items()}
     widths = {kind: _widths(fit, truth) for kind, fit in fits.items() if names == PARAMETERS}
+    shifts = {
+        kind: omission_shifts(fit, truth, names) for kind, fit in fits.items() if fit.field.effects
+    }
     if part is None:
-        return Forecast(truth, z, errors, widths, [])
+        return Forecast(truth, z, errors, widths, [], shifts)
     splits = [_split(data, fits["hybrid"], truth, names)]
     edges = data.geometry.cartesian.bins.edges[:, 1]
     lower = edges[edges < part.k_hyb * (1 - 1e-6)][::-1]
@@ -105,4 +124,4 @@ def forecast(data: Dataset, truth: dict[str, float], names: tuple[str, ...]) -> 
         except InputError:  # no mode fits in the survey at this k_hyb, or any lower one
             break
         splits.insert(0, _split(data, fit, truth, names))
-    return Forecast(truth, z, errors, widths, splits)
+    return Forecast(truth, z, errors, widths, splits, shifts)

@@ -8,6 +8,7 @@ import pytest
 import yaml
 from astropy.table import Table
 from cobaya import get_model
+from scipy.optimize import minimize
 from surveys import DEMO, geometry, settings
 
 from cobaya_hybrid import load, prepare
@@ -124,7 +125,9 @@ def test_published_multipoles_pair_with_modes_measured_here(folder):
 
 def test_a_forecast_is_the_curvature_of_the_asimov_likelihood(folder):
     command("forecast", folder / "survey.yaml", "--fnl", 30, "-o", folder / "forecast.json")
-    errors = json.loads((folder / "forecast.json").read_text())["errors"]["hybrid"]
+    result = json.loads((folder / "forecast.json").read_text())
+    errors = result["errors"]["hybrid"]
+    assert result["shifts"] == {}
     block = {"data_dir": str(folder / "data"), "asimov": {"b1": 2, "fnl": 30}}
     likelihood = {"cobaya_hybrid.HybridLikelihood": block}
     params = settings()["fiducial"]
@@ -170,3 +173,46 @@ def test_a_mock_in_mpc_reads_back_at_its_distances(tmp_path):
 def test_a_mock_that_memory_cannot_hold_is_refused(folder, capsys):
     assert main(["mock", str(folder / "survey.yaml"), "--randoms", "1e6", "-o", "r.fits"]) == 1
     assert "objects would need about" in capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def lensed(tmp_path_factory):
+    """The file of a deep survey with every light-cone term and redshift errors."""
+    path = tmp_path_factory.mktemp("lensed") / "survey.yaml"
+    cone = {"snapshot_z": None, "redshift_space": True, "r_range": None, "z_range": [0.9, 1.8]}
+    bins = {"k_hyb": 0.004, "k_max": 0.012, "dk": 0.004, "ells": [0, 2]}
+    values = settings(**cone, **bins, nbar=2e-5, galaxies={"file": "mock.fits", "columns": COLUMNS})
+    path.write_text(yaml.safe_dump(values | {"magnification_bias": 1.2, "redshift_error": 0.02}))
+    return path
+
+
+def test_a_forecast_gives_the_best_fit_of_a_model_without_the_terms(lensed, capsys):
+    output = lensed.with_name("forecast.json")
+    command("forecast", lensed, "--fnl", 20, "-o", output, "--threads", 1)
+    result = json.loads(output.read_text())
+    shifts, sigma = result["shifts"]["cartesian"], result["errors"]["cartesian"]["fnl"]
+    assert list(shifts) == ["doppler", "lensing", "potential", "all"]
+    assert f"{result['shifts']['hybrid']['lensing']:+.2f} (" in capsys.readouterr().out
+    data = prepare(yaml.safe_load(lensed.read_text()) | {"galaxies": None}, threads=1)
+    expected = Fit(data, "cartesian").expect(Tracer.universal(2, 20))
+    for name, kept in {"all": False, "potential": ["doppler", "lensing"]}.items():
+        fit = Fit(data, "cartesian", FitOptions(relativistic=kept))
+
+        def cost(x, fit=fit):
+            return -fit.evaluate(fit.fiducial, Tracer.universal(*x), expected).loglike.item()
+
+        best = minimize(cost, [2, 20], method="Powell", tol=1e-10).x[1]
+        assert abs(best - 20) > 0.015 * sigma
+        assert shifts[name] == pytest.approx(best - 20, abs=0.003 * sigma)
+
+
+def test_a_mock_with_lensing_and_redshift_errors_is_prepared_without_a_warning(lensed):
+    command("mock", lensed)
+    assert prepare(lensed, threads=1).warnings == ()
+
+
+def test_validate_takes_lensing_and_redshift_errors(lensed):
+    output = lensed.with_name("validation.json")
+    options = "--mocks", 6, "--likelihoods", "hybrid", "-o", output, "--threads", 1
+    command("validate", lensed, *options)
+    assert all(abs(row["bias"]) < 1.5 for row in json.loads(output.read_text())["summaries"])
