@@ -8,7 +8,7 @@ RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
 .PHONY: demo test lint demo-data check-install check-floors
-.PHONY: validation overlap observed selection paper forecasts public-data benchmarks scale
+.PHONY: validation light-cone overlap observed selection paper forecasts public-data benchmarks scale
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -51,6 +51,9 @@ validation: $(VENV)/.installed
 
 overlap observed selection paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
+
+light-cone: $(VENV)/.installed
+	$(RUN) validation.light_cone $(OPTIONS)
 
 public-data: $(VENV)/.installed
 	$(RUN) validation.public_data $(DATA)

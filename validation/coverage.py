@@ -8,19 +8,24 @@ import numpy as np
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.dataset import Dataset, Measurement
-from cobaya_hybrid.studies.validate import METHODS, Validation, validate
+from cobaya_hybrid.studies.validate import METHODS, Summary, Validation, validate
 from validation.suites import geometry, mocks_of, truth_of, write_table
 
-_COLUMNS = ("sigma", "median bias", "peak bias", "coverage", "central")
+COLUMNS = [
+    f"{parameter} {column}"
+    for parameter in ("f_NL", "b1")
+    for column in ("sigma", "median bias", "peak bias", "coverage", "central")
+]
+
+
+def summary_cells(part: Summary) -> list[str]:
+    cells = [f"{part.width:.3g}", f"{part.bias:+.2f}", f"{part.peak_bias:+.2f}"]
+    return [*cells, f"{100 * part.coverage:.1f}", f"{100 * part.central_coverage:.1f}"]
 
 
 def coverage_rows(result: Validation) -> Iterator[list[str]]:
     for fnl, b1 in zip(result.summaries[::2], result.summaries[1::2], strict=True):
-        row = [f"{result.truth['fnl']:g}", fnl.method]
-        for part in (fnl, b1):
-            row += [f"{part.width:.3g}", f"{part.bias:+.2f}", f"{part.peak_bias:+.2f}"]
-            row += [f"{100 * part.coverage:.1f}", f"{100 * part.central_coverage:.1f}"]
-        yield row
+        yield [f"{result.truth['fnl']:g}", fnl.method, *summary_cells(fnl), *summary_cells(b1)]
 
 
 def variance_rows(data: Dataset, mocks: Sequence[Measurement]) -> Iterator[list[str]]:
@@ -67,8 +72,7 @@ def main() -> None:
         result = validate(data, mocks, truth_of(data, fnl), ["spherical"] if is_ideal else METHODS)
         print(result, flush=True)
         rows += coverage_rows(result)
-    header = [f"{parameter} {column}" for parameter in ("f_NL", "b1") for column in _COLUMNS]
-    write_table(f"coverage_{name}", ["true f_NL", "likelihood", *header], rows)
+    write_table(f"coverage_{name}", ["true f_NL", "likelihood", *COLUMNS], rows)
 
 
 if __name__ == "__main__":

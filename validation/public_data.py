@@ -1,6 +1,7 @@
 """Fits of public data: 2MRS, eBOSS quasars and BOSS CMASS. The manual says where the files are."""
 
 import argparse
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,13 @@ from cobaya import run
 from cobaya.yaml import yaml_load_file
 
 from cobaya_hybrid import prepare
+from cobaya_hybrid.files.text.yaml_file import read_yaml
+from cobaya_hybrid.physics.cosmology import SPEED_OF_LIGHT
 from validation.suites import RESULTS, write_table
 
 _INPUTS = Path(__file__).parent / "public"
 _QUOTED = ("fnl", "b1", "f_scale", "b1_sigma8", "f_sigma8")
+_KS_LIMIT, _KS_STEP = 11.75, 0.1
 
 
 def cmass_survey(folder: Path) -> dict[str, Any]:
@@ -33,8 +37,26 @@ def cmass_survey(folder: Path) -> dict[str, Any]:
     }
 
 
+def lensed_2mrs(path: Path) -> dict[str, Any]:
+    """The survey file at `path`, with s(z) from the counts just above the catalogue's Ks limit."""
+    survey = read_yaml(path)
+    survey["mask"] = path.parent / survey["mask"]
+    for key in ("galaxies", "nbar"):
+        survey[key]["file"] = path.parent / survey[key]["file"]
+    magnitude, cz = np.loadtxt(survey["galaxies"]["file"], usecols=(4, 9), unpack=True)
+    edges = np.linspace(0, 0.07, 8)
+    faint, bright = (
+        np.histogram(cz[magnitude <= limit] / SPEED_OF_LIGHT, edges)[0]
+        for limit in (_KS_LIMIT, _KS_LIMIT - _KS_STEP)
+    )
+    slopes = np.log10(faint / bright) / _KS_STEP
+    print(f"2MRS: s = {slopes.round(2)} between z = {edges.round(2)}")
+    table = {"redshift_min": edges[:-1], "redshift_max": edges[1:], "value": slopes}
+    return survey | {"magnification_bias": {"file": table, "columns": {key: key for key in table}}}
+
+
 def fit(name: str, info: dict[str, Any]) -> list[str]:
-    """A row of the table: means, errors and central 68% intervals, and the chain's least chi^2."""
+    """A row of the table: means, errors and central 68% intervals, and chi^2 at the best sample."""
     chain = run(info, force=True, debug=30)[1].samples(skip_samples=0.3, to_getdist=True)
     names, cells = chain.getParamNames().list(), []
     for parameter in (parameter for parameter in _QUOTED if parameter in names):
@@ -42,8 +64,12 @@ def fit(name: str, info: dict[str, Any]) -> list[str]:
             low, high = chain.twoTailLimits(parameter, 0.6827)
             mean, error = chain.mean(parameter), chain.std(parameter)
             cells.append(f"{parameter} = {mean:.3f} ± {error:.3f} ({low:.3f} to {high:.3f})")
-    halves = [column for column in names if column.endswith(("chi2_spherical", "chi2_cartesian"))]
-    return [name, "; ".join(cells), f"{np.sum([chain[half] for half in halves], axis=0).min():.1f}"]
+    best = chain.loglikes.argmin()
+    halves = [
+        sum(chain[column][best] for column in names if column.endswith(f"chi2_{half}"))
+        for half in ("spherical", "cartesian")
+    ]
+    return [name, "; ".join(cells), *(f"{chi2:.1f}" for chi2 in halves)]
 
 
 def main() -> None:
@@ -52,6 +78,7 @@ def main() -> None:
     data = parser.parse_args().data
     surveys = {
         "2mrs": data / "2mrs/survey.yaml",
+        "2mrs_light_cone": lensed_2mrs(data / "2mrs/survey.yaml"),
         "eboss_ngc": data / "eboss_qso/NGC/survey.yaml",
         "eboss_sgc": data / "eboss_qso/SGC/survey.yaml",
         "boss_cmass": cmass_survey(data / "boss_cmass"),
@@ -59,13 +86,15 @@ def main() -> None:
     for name, survey in surveys.items():
         prepare(survey, RESULTS / "public" / name, force=True)
     inputs = {path.stem: yaml_load_file(str(path)) for path in sorted(_INPUTS.glob("*.yaml"))}
-    (options,) = inputs["2mrs"]["likelihood"].values()
-    inputs["2mrs, spherical"] = inputs["2mrs"] | {
-        "likelihood": {"cobaya_hybrid.SphericalLikelihood": options},
-        "output": str(RESULTS / "public/chains/2mrs_spherical"),
-    }
+    base = inputs.pop("2mrs")
+    for folder, kind in product(("2mrs", "2mrs_light_cone"), ("spherical", "hybrid")):
+        options = {"data_dir": str(RESULTS / "public" / folder)}
+        inputs[f"{folder}, {kind}"] = base | {
+            "likelihood": {f"cobaya_hybrid.{kind.title()}Likelihood": options},
+            "output": str(RESULTS / f"public/chains/{folder}_{kind}"),
+        }
     rows = [fit(name, info) for name, info in inputs.items()]
-    write_table("public_data", ["data", "constraints", "least chi2"], rows)
+    write_table("public_data", ["data", "constraints", "chi2 of modes", "chi2 of multipoles"], rows)
 
 
 if __name__ == "__main__":
