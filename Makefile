@@ -8,7 +8,7 @@ RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
 .PHONY: demo test lint demo-data check-install check-floors
-.PHONY: validation light-cone overlap observed selection paper forecasts public-data benchmarks scale
+.PHONY: validation light-cone joint overlap observed selection paper forecasts public-data benchmarks scale
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -49,7 +49,7 @@ validation: $(VENV)/.installed
 	$(RUN) validation.coverage full_sky lognormal 500
 	$(RUN) validation.coverage partial_sky lognormal 500
 
-overlap observed selection paper forecasts: $(VENV)/.installed
+joint overlap observed selection paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
 
 light-cone: $(VENV)/.installed

@@ -17,7 +17,7 @@ from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.mock import write_table
 from cobaya_hybrid.storage.store import load
 from cobaya_hybrid.survey.build import build_setup, survey_volume
-from cobaya_hybrid.survey.config import read_survey
+from cobaya_hybrid.survey.samples import read_samples
 from validation import suites
 
 _TEMPLATE = Path("data/forecasts/desi_like.yaml").absolute()
@@ -27,7 +27,7 @@ _OBJECTS, _RANDOM_FILES = 2_000_000, 10
 
 def _write_catalogues(values: dict[str, Any]) -> None:
     """Unclustered, as the costs do not depend on where the objects are."""
-    survey = read_survey(values)
+    survey = read_samples(values).first
     setup = build_setup(survey, survey_volume(survey), Team(), with_galaxies=False)
     for index in range(1 + _RANDOM_FILES):
         objects = unclustered(

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -79,11 +78,7 @@ def _prepared(name: str, **changes: Any) -> Path:
     """In redshift space, with P0, P2, P4 and a Gaussian mock: the cost does not depend on it."""
     prepared = geometry(name, redshift_space=True, ells=[0, 2, 4], **changes)
     (mock,) = mocks_of(prepared, 0, 1, "gaussian")
-    save(
-        replace(prepared.data, members=(replace(prepared.data.only, measurement=mock),)),
-        RESULTS / "benchmark",
-        force=True,
-    )
+    save(prepared.data.with_reading(mock), RESULTS / "benchmark", force=True)
     return RESULTS / "benchmark"
 
 

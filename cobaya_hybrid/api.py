@@ -15,14 +15,15 @@ from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.prepare import prepare_dataset
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
-from cobaya_hybrid.survey.config import Survey, read_survey
+from cobaya_hybrid.survey.samples import Samples, read_samples
 
 Location = str | PathLike[str]
 
 
-def _catalogues_communicator(survey: Survey) -> Any:
+def _catalogues_communicator(samples: Samples) -> Any:
     """The ranks over which a catalogue in memory is spread, if any is."""
-    sections = filter(None, [survey.galaxies, survey.randoms])
+    surveys = samples.members.values()
+    sections = [part for each in surveys for part in (each.galaxies, each.randoms) if part]
     spread = [one.comm for section in sections for one in section.file if holding_ranks(one) > 1]
     return next((comm for comm in spread if hasattr(comm, "Allreduce")), None)
 
@@ -43,15 +44,16 @@ def prepare(
     """Prepare a survey, given as a file or as a mapping with its keys, and write it to `output`.
 
     `galaxies`, `randoms` and `multipoles` take the place of `file` in the survey's section of that
-    name: a path, or a table or nbodykit object in memory. `geometry` is an earlier data directory
-    of the same survey, of which all but the catalogue's measurement is reused. With an mpi4py
-    `comm`, every rank must make the call. So they must for an nbodykit catalogue that is spread
-    over several ranks, whose communicator is the default.
+    name: a path, or a table or nbodykit object in memory. With `samples`, each maps their names
+    to these. `geometry` is an earlier data directory of the same survey, of which all but the
+    catalogue's measurement is reused. With an mpi4py `comm`, every rank must make the call. So
+    they must for an nbodykit catalogue that is spread over several ranks, whose communicator is
+    the default.
     """
     if not 1 <= threads <= MAX_THREADS:
         raise InputError(f"threads: expected 1 to {MAX_THREADS:,} (got {threads})")
     source = survey if isinstance(survey, Mapping) else Path(survey)
-    checked = read_survey(source, galaxies=galaxies, randoms=randoms, multipoles=multipoles)
+    checked = read_samples(source, galaxies=galaxies, randoms=randoms, multipoles=multipoles)
     team = Team(_catalogues_communicator(checked) if comm is None else comm, threads, progress)
     target = None if output is None else Path(output).expanduser()
     if target is not None:

@@ -1,4 +1,4 @@
-"""Limits on the size of a problem, checked before the work starts."""
+"""The memory that this process may use."""
 
 import os
 import re
@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.spherical.basis import estimated_mode_count
 
-_FIRST_ZERO = 3.1416  # of j_0
 _GIGABYTE = 1e9
 
 
@@ -58,27 +56,3 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} would need about {_gigabytes(needed)} of memory, and there are "
             f"{_gigabytes(available)}; {remedy}"
         )
-
-
-def check_modes(k_hyb: float, radius: float, isotropic: bool) -> None:
-    phase = k_hyb * radius
-    if phase < _FIRST_ZERO:
-        raise InputError(
-            f"k_hyb: {k_hyb:g} is below the lowest mode of this survey, pi / R = "
-            f"{_FIRST_ZERO / radius:.3g}"
-        )
-    modes = estimated_mode_count(phase)
-    # Under a mask the compression's eigenproblem dominates: three matrices between all modes, and
-    # the couplings. On the full sky the grids of the transform do, and the radial matrices.
-    needed = 1200 * phase**3 + 2 * phase**4 if isotropic else 28 * modes**2 + 4e5 * phase**2
-    require_memory(needed, f"k_hyb: {k_hyb:g} gives about {modes:,} SFB modes, which", "lower it")
-
-
-def check_mesh(mesh: int, box_size: float | None = None) -> None:
-    """`box_size` is the survey file's, if that is what makes the mesh so large."""
-    what, remedy = f"k_max: a mesh of {mesh}^3", "lower k_max, or raise dk"
-    if box_size is not None:
-        what = f"box_size: {box_size:g} gives a mesh of {mesh}^3, which"
-        remedy = "lower it, or leave it out"
-    # The oversampled mesh of the non-uniform FFT, and several arrays over the lattice.
-    require_memory(130 * mesh**3, what, remedy)

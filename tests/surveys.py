@@ -8,16 +8,19 @@ import numpy as np
 from cobaya import get_model
 from shared_data import ROOT
 
+from cobaya_hybrid.mocks.sample import Sample
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
-from cobaya_hybrid.survey.config import read_survey
+from cobaya_hybrid.pipeline.published import read_published
 from cobaya_hybrid.survey.mask import PixelMask, pixel_directions
 from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.survey.samples import read_samples
 from cobaya_hybrid.survey.selection import Objects
 
 DEMO = ROOT / "data/demo"
 FIDUCIAL = {"H0": 70.0, "ombh2": 0.02156, "omch2": 0.11074, "As": 2.2e-9, "ns": 0.96, "mnu": 0.0}
+ONLY = ("",)  # the key of a survey without `samples`
 XYZ = {"columns": {"x": "x", "y": "y", "z": "z", "weight": "weight"}}
 
 
@@ -38,7 +41,7 @@ def settings(**changes):
 
 
 def geometry(**changes):
-    return prepare_survey(read_survey(settings(**changes)), Team(), False, for_mocks=True)
+    return prepare_survey(read_samples(settings(**changes)), Team(), False, for_mocks=True)
 
 
 @cache
@@ -89,3 +92,19 @@ def free(low, high):
 def changed(data, **parts):
     """`data` with parts of its one sample replaced."""
     return replace(data, members=(replace(data.only, **parts),))
+
+
+def read_survey(source, **tables):
+    """The keys of a survey of one sample."""
+    return read_samples(source, **tables).first
+
+
+def alone(mocks, *model, k_max):
+    """`mocks` of one sample with this selection, theory, population and tracer."""
+    return mocks({"": Sample(*model)}, k_max)
+
+
+def published_of(source, distances):
+    """The Cartesian geometry, multipoles and shot noise of one published spectrum."""
+    found = read_published(read_samples(source), distances)
+    return found.parts[ONLY], found.reading[ONLY].multipoles, found.reading[ONLY].shot_noise

@@ -7,7 +7,7 @@ import numpy as np
 
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.storage.dataset import Dataset, Measurement, Reading
 from cobaya_hybrid.studies.validate import METHODS, Summary, Validation, validate
 from validation.suites import geometry, mocks_of, truth_of, write_table
 
@@ -28,9 +28,9 @@ def coverage_rows(result: Validation) -> Iterator[list[str]]:
         yield [f"{result.truth['fnl']:g}", fnl.method, *summary_cells(fnl), *summary_cells(b1)]
 
 
-def variance_rows(data: Dataset, mocks: Sequence[Measurement]) -> Iterator[list[str]]:
+def variance_rows(data: Dataset, mocks: Sequence[Reading]) -> Iterator[list[str]]:
     """The mocks' variance over the analytic one, with the error of its estimate."""
-    values = np.array([mock.multipoles for mock in mocks])
+    values = np.array([mock["",].multipoles for mock in mocks])
     part = data.geometry.cartesian
     squares = (values - values.mean(axis=0)) ** 2 / part.covariance.diagonal().reshape(
         -1, data.k.size
@@ -40,15 +40,15 @@ def variance_rows(data: Dataset, mocks: Sequence[Measurement]) -> Iterator[list[
         yield [f"P{ell}", *(f"{r:.2f} ± {e:.2f}" for r, e in zip(ratio, error, strict=True))]
 
 
-def ideal_modes(data: Dataset, fnl: float, count: int) -> list[Measurement]:
+def ideal_modes(data: Dataset, fnl: float, count: int) -> list[Reading]:
     """Draws from the model itself. They show what the prior alone does to the intervals."""
     modes, tracer = Fit(data, "spherical").modes, Tracer.universal(**truth_of(data, fnl))
     assert modes is not None
-    covariance = modes.space.between_modes(modes.unprojected(data.geometry.theory, tracer, 1.0))
+    covariance = modes.unprojected({"": data.geometry.theory}, {"": tracer}, {"": 1.0})["",]
     values, vectors = np.linalg.eigh(covariance)
     white = np.random.default_rng(int(fnl)).standard_normal((count, values.size))
     draws = white * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    return [Measurement(draw, np.zeros(0), 0.0) for draw in draws]
+    return [{("",): Measurement(draw, np.zeros(0), 0.0)} for draw in draws]
 
 
 def main() -> None:

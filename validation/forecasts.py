@@ -8,7 +8,7 @@ from cobaya import run
 from cobaya_hybrid import prepare
 from cobaya_hybrid.inference.options import KINDS
 from cobaya_hybrid.studies.forecast import forecast
-from cobaya_hybrid.survey.config import read_survey
+from cobaya_hybrid.survey.samples import read_samples
 from validation.suites import RESULTS, SURVEYS, TEAM, write_table
 
 _SURVEYS = (
@@ -44,9 +44,9 @@ def chain_widths(
 def main() -> None:
     rows = []
     for path in _SURVEYS:
-        survey, folder = read_survey(path), RESULTS / "forecasts" / path.stem
+        survey, folder = read_samples(path).first, RESULTS / "forecasts" / path.stem
         truth = {"fnl": 0.0, "b1": survey.fiducial_bias or 0, "p_png": survey.fiducial_p_png}
-        result = forecast(prepare(path, folder, force=True, threads=TEAM.threads), truth, _NAMES)
+        result = forecast(prepare(path, folder, force=True, threads=TEAM.threads), truth)
         print(result, flush=True)
         for kind in KINDS:
             errors = result.errors[kind]

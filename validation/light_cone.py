@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import fit_mocks
 from cobaya_hybrid.inference.options import KINDS, FitOptions
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.studies.validate import Summary, summarise
 from validation.coverage import COLUMNS, summary_cells
 from validation.suites import geometry, mocks_of, truth_of, write_table
@@ -28,14 +27,11 @@ def _fits(name: str, changes: dict[str, Any], data: Dataset) -> Iterator[tuple[s
 
 
 def summaries(
-    name: str, changes: dict[str, Any], data: Dataset, mocks: Sequence[Measurement]
+    name: str, changes: dict[str, Any], data: Dataset, mocks: Sequence[Reading]
 ) -> list[list[Summary]]:
     """Of f_NL and b1, under each model."""
     truth = truth_of(data, 0.0)
-    return [
-        summarise(label, fit_mocks(fit, mocks, truth), truth)
-        for label, fit in _fits(name, changes, data)
-    ]
+    return [summarise(label, fit, mocks, truth) for label, fit in _fits(name, changes, data)]
 
 
 def main() -> None:

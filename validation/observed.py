@@ -17,14 +17,16 @@ from cobaya_hybrid.inference.grid import LEVELS, fit_mocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
+from cobaya_hybrid.mocks.sample import mock_samples
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.pipeline.measure import Measurer
 from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
+from cobaya_hybrid.pipeline.measure import Measurer
 from cobaya_hybrid.pipeline.suites import measure_catalogues
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.survey.build import Setup, build_setup, survey_volume
 from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.survey.joint import Setups
 from cobaya_hybrid.survey.mask import PixelMask, pixel_directions, rotation
 from cobaya_hybrid.survey.selection import Objects
 from validation.suites import TEAM, geometry, survey, truth_of, write_table
@@ -36,15 +38,13 @@ _BOSS_WEIGHT = "WEIGHT_SYSTOT * (WEIGHT_CP + WEIGHT_NOZ - 1)"
 def _catalogues(source: Survey, setup: Setup, count: int) -> Iterator[tuple[Objects, Any]]:
     """Lognormal catalogues, each with its random generator."""
     tracer = Tracer.universal(source.fiducial_bias or 0, _FNL)
-    mocks = LognormalMocks(
-        setup.selection, setup.theory, setup.population, tracer, source.edges[-1]
-    )
+    mocks = LognormalMocks(mock_samples(Setups({"": setup}), {"": tracer}), source.edges[-1])
     for index in TEAM.track(range(count), "mocks", count):
         rng = np.random.default_rng([6, index])
-        yield mocks.draw(rng), rng
+        yield mocks.draw(rng)[""], rng
 
 
-def _estimates(data: Dataset, mocks: Sequence[Measurement]) -> tuple[FloatArray, float]:
+def _estimates(data: Dataset, mocks: Sequence[Reading]) -> tuple[FloatArray, float]:
     """The hybrid likelihood's posterior median of f_NL for each mock, and its mean error."""
     grid = fit_mocks(Fit(data, "hybrid"), mocks, truth_of(data, _FNL))
     low, median, high = grid.marginals()[0].quantiles(LEVELS)
@@ -66,7 +66,7 @@ def _as_boss_observes(objects: Objects, setup: Setup, rng: np.random.Generator) 
 
 
 def selection_from_randoms(folder: Path, changes: dict[str, Any]) -> Iterator[list[object]]:
-    source = survey("light_cone", **changes)
+    source = survey("light_cone", **changes).first
     setup = build_setup(source, survey_volume(source), TEAM)
     files = [folder / f"galaxies_{index}.fits" for index in range(40)]
     for path, (objects, rng) in zip(files, _catalogues(source, setup, len(files)), strict=True):
@@ -81,8 +81,8 @@ def selection_from_randoms(folder: Path, changes: dict[str, Any]) -> Iterator[li
     results = []
     for run in (survey("light_cone", **given), survey("light_cone", **counted)):
         prepared = prepare_survey(run, TEAM)
-        assert prepared.measurer and run.galaxies
-        mocks = measure_catalogues(prepared.setup, prepared.measurer, run.galaxies, files, TEAM)
+        assert prepared.measurer
+        mocks = measure_catalogues(run, prepared.setups, prepared.measurer, {"": files}, TEAM)
         results.append(_estimates(prepared.data, mocks))
     (true, sigma), (estimated, _) = results
     yield _row("true mask and n(z), less the truth", true - _FNL, sigma)
@@ -98,34 +98,39 @@ def contaminant(folder: Path) -> Iterator[list[object]]:
     for label, files in (("no template", []), ("with its template", [folder / "dust.fits"])):
         prepared, clean, dirty = geometry("dense", mask="full", systematics=files), [], []
         assert prepared.measurer
-        for objects, rng in _catalogues(survey("dense"), prepared.setup, 50):
-            clean.append(prepared.measurer.catalogue([objects]))
+        for objects, rng in _catalogues(survey("dense").first, prepared.setups.only, 50):
+            clean.append(prepared.measurer.catalogues({"": [objects]}))
             seen = rng.random(objects.weight.size) > _EXTINCTION * dust(objects.direction)
             left = objects.direction[:, seen], objects.distance[seen], objects.weight[seen]
-            dirty.append(prepared.measurer.catalogue([Objects(*left)]))
+            dirty.append(prepared.measurer.catalogues({"": [Objects(*left)]}))
         (before, sigma), (after, _) = (_estimates(prepared.data, m) for m in (clean, dirty))
         yield _row(f"contaminated less clean, {label}", after - before, sigma)
 
 
 def shuffled_redshifts() -> Iterator[list[object]]:
     runs = {name: geometry("dense", integral_constraint=name) for name in ("global", "radial")}
-    mocks: dict[str, list[Measurement]] = {name: [] for name in runs}
-    setup, first = runs["global"].setup, runs["global"].measurer
+    mocks: dict[str, list[Reading]] = {name: [] for name in runs}
+    setup, whole = runs["global"].setups.only, runs["global"].measurer
+    first = whole.members[""] if whole else None
     assert first and first.transform
     angles = unclustered(setup.selection, np.random.default_rng(0), _RANDOM_DENSITY)
-    for objects, rng in _catalogues(survey("dense"), setup, 400):
+    for objects, rng in _catalogues(survey("dense").first, setup, 400):
         randoms = replace(angles, distance=rng.choice(objects.distance, angles.distance.size))
         measurer = Measurer(
             setup.selection, first.transform.basis, first.spectra, Team(), [randoms]
         )
         for name, run in runs.items():
             assert run.measurer
-            run.measurer.mean = measurer.mean
-            mocks[name].append(run.measurer.catalogue([objects]))
+            run.measurer.members[""].mean = measurer.mean
+            mocks[name].append(run.measurer.catalogues({"": [objects]}))
     for name, run in runs.items():
         median, sigma = _estimates(run.data, mocks[name])
         truth = truth_of(run.data, _FNL)
-        peak = fit_mocks(Fit(run.data, "hybrid"), mocks[name], truth).averaged().peak(**truth)[0]
+        peak = (
+            fit_mocks(Fit(run.data, "hybrid"), mocks[name], truth)
+            .averaged()
+            .peak(*truth.values())[0]
+        )
         yield _row(f"shuffled redshifts, {name} constraint, less the truth", median - _FNL, sigma)
         yield ["the same for the peak of the mean ln L", "", "", f"{(peak - _FNL) / sigma:+.3f}"]
 

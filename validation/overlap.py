@@ -7,9 +7,8 @@ import numpy as np
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.inference.fisher import fisher_matrix
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import PARAMETERS
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.storage.dataset import Measurement
+from cobaya_hybrid.storage.dataset import Reading
 from cobaya_hybrid.studies.validate import half_scores
 from validation.suites import geometry, mocks_of, truth_of, write_table
 
@@ -17,9 +16,9 @@ _MOCKS = 2000
 _MASKS = ("full", {"dec": [0, 90]}, {"ra": [115, 260], "dec": [-3, 63]}, {"dec": [60, 90]})
 
 
-def errors(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -> FloatArray:
+def errors(fit: Fit, mocks: Sequence[Reading], truth: dict[str, float]) -> FloatArray:
     """Rows: the errors that the fit states, and those with the halves' covariance included."""
-    fisher = fisher_matrix(fit, truth, PARAMETERS)
+    fisher = fisher_matrix(fit, truth, fit.parameters())
     cross = np.cov(*half_scores(fit, mocks, truth))[:2, 2:]
     stated = np.linalg.inv(fisher)
     true = stated @ (fisher + cross + cross.T) @ stated
@@ -31,7 +30,7 @@ def main() -> None:
     for mask in _MASKS:
         prepared = geometry("partial_sky", mask=mask, k_hyb=0.05)
         data, mocks = prepared.data, mocks_of(prepared, 0, _MOCKS, "gaussian")
-        f_sky = prepared.setup.selection.footprint.mask.integral / (4 * np.pi)
+        f_sky = prepared.setups.only.selection.footprint.mask.integral / (4 * np.pi)
         for k_hyb in (0.03, 0.04, 0.05):
             row = [f"{f_sky:.2f}", f"{k_hyb:g}"]
             for overlap in ("ignore", "condition"):

@@ -9,7 +9,7 @@ from cobaya_hybrid.inference.grid import LEVELS, PosteriorGrid, fit_mocks
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.report.panels import plot_data
 from cobaya_hybrid.report.style import png
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.studies.validate import method_fit
 from validation import paper_figures as figures
 from validation.suites import RESULTS, geometry, mocks_of, truth_of, write_table
@@ -24,7 +24,7 @@ class Case:
 
     data: Dataset
     paper: Dataset
-    mocks: list[Measurement]
+    mocks: list[Reading]
     truth: dict[str, float]
 
     def posterior(self, fit: Fit) -> PosteriorGrid:

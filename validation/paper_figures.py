@@ -8,16 +8,17 @@ from matplotlib.figure import Figure
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import PosteriorGrid
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.style import COLOURS, GREY, WAVENUMBER, new_figure
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 
 
 def _covariance(data: Dataset, fnl: float = 0.0, k_trunc: float | None = None) -> np.ndarray:
     modes, geometry = Fit(data, "spherical", FitOptions(k_trunc=k_trunc)).modes, data.geometry
     assert modes is not None
-    return modes.unprojected(geometry.theory, Tracer.universal(geometry.fiducial_bias, fnl), 1.0)
+    return modes.members[""].unprojected(
+        geometry.theory, Tracer.universal(geometry.fiducial_bias, fnl), 1.0
+    )
 
 
 def series_convergence(data: Dataset) -> Figure:
@@ -69,13 +70,13 @@ def eigenvalues(data: Dataset) -> Figure:
     return figure
 
 
-def cross_correlation(data: Dataset, mocks: Sequence[Measurement]) -> Figure:
+def cross_correlation(data: Dataset, mocks: Sequence[Reading]) -> Figure:
     """Each bin is raised by 0.3. The grey band is the sampling error."""
     basis, figure = data.spherical.space.basis, new_figure(7, 4.5)
     axes, k = figure.subplots(), basis.k[basis.radial_index]
-    modes = np.transpose([mock.modes for mock in mocks])
+    modes = np.transpose([mock["",].modes for mock in mocks])
     for place, index in enumerate(np.flatnonzero(data.k > data.spherical.k_hyb)):
-        power = [mock.multipoles[0, index] for mock in mocks]
+        power = [mock["",].multipoles[0, index] for mock in mocks]
         size, level = np.abs(np.corrcoef(power, modes)[0, 1:]), 0.3 * place
         axes.axhspan(level, level + len(mocks) ** -0.5, color="0.88")
         label = f"$k$ = {data.k[index]:.3f}"
@@ -105,26 +106,23 @@ def contours(grids: Mapping[str, PosteriorGrid], truth: Mapping[str, float]) -> 
 
 
 def monopoles(
-    data: Dataset, mocks: Sequence[Measurement], grids: Mapping[str, PosteriorGrid]
+    data: Dataset, mocks: Sequence[Reading], grids: Mapping[str, PosteriorGrid]
 ) -> Figure:
     """The mocks' mean with the scatter of one, under each posterior's median and 68% band."""
-    figure, geometry, rng = new_figure(6.5, 4.5), data.geometry, np.random.default_rng(0)
-    axes, field = figure.subplots(), Field(geometry.population)
-    templates = geometry.mean.templates(geometry.theory, field)
+    figure, rng = new_figure(6.5, 4.5), np.random.default_rng(0)
+    axes, mean, product = figure.subplots(), data.mean(("",)), data.product(("",))
+    templates = mean.templates(product)
     for (name, grid), colour in zip(grids.items(), COLOURS, strict=False):
         fine = grid.refined()
         density = fine.density[..., 0]
         draws = rng.choice(density.size, 2000, p=density.ravel() / density.sum())
         fnl, b1 = np.unravel_index(draws, density.shape)
         tracers = map(Tracer.universal, fine.b1[b1], fine.fnl[fnl])
-        models = [
-            geometry.mean.multipoles(field.coefficients(t) @ templates, t)[0]
-            for t in tracers
-        ]
+        models = [mean.multipoles(product.coefficients(t) @ templates, t)[0] for t in tracers]
         low, median, high = np.percentile(models, [16, 50, 84], axis=0)
         axes.fill_between(data.k, low, high, color=colour, alpha=0.15, lw=0)
         axes.plot(data.k, median, color=colour, label=name)
-    values = np.array([mock.multipoles[0] for mock in mocks])
+    values = np.array([mock["",].multipoles[0] for mock in mocks])
     axes.errorbar(data.k, values.mean(0), values.std(0), fmt="o", color="black", label="mocks")
     axes.set(xlabel=WAVENUMBER, ylabel=r"$P_0$ [$h^{-3}\,$Mpc$^3$]")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)

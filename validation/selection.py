@@ -13,17 +13,17 @@ from cobaya_hybrid.inference.grid import LEVELS, fit_mocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
+from cobaya_hybrid.mocks.sample import mock_samples
 from cobaya_hybrid.parallel import Team
-from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.measure import Measurer
 from cobaya_hybrid.pipeline.suites import objects_of
-from cobaya_hybrid.storage.dataset import Measurement
+from cobaya_hybrid.storage.dataset import Reading
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.census import take_census
 from cobaya_hybrid.survey.checks.selection import selection_faults
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.selection import Objects
-from validation.suites import TEAM, geometry, survey, truth_of, write_table
+from validation.suites import TEAM, geometry, survey, tracers_of, truth_of, write_table
 
 _COLUMNS = DEFAULT_COLUMNS | {"weight": "W"}
 _RANDOM_DENSITY, _TRIALS, _CAUGHT = 3, 5, 4
@@ -36,48 +36,52 @@ class Suite:
 
     def __init__(self, name: str) -> None:
         self.name, self.prepared = name, geometry(name)
-        setup = self.prepared.setup
+        setup = self.prepared.setups.only
         self.randoms = self._table(
             unclustered(setup.selection, np.random.default_rng(0), _RANDOM_DENSITY)
         )
 
     def _table(self, objects: Objects) -> Table:
-        table = mock_table(objects, self.prepared.setup.volume, None)
+        table = mock_table(objects, self.prepared.setups.only.volume, None)
         table["W"] = 1.0
         return table
 
     def galaxies(self, fnl: float, count: int) -> Iterator[Table]:
-        setup, tracer = self.prepared.setup, Tracer.universal(**truth_of(self.prepared.data, fnl))
-        k_max = survey(self.name).edges[-1]
-        mocks = LognormalMocks(setup.selection, setup.theory, setup.population, tracer, k_max)
+        samples = mock_samples(self.prepared.setups, tracers_of(self.prepared.data, fnl))
+        mocks = LognormalMocks(samples, survey(self.name).first.edges[-1])
         for index in range(count):
-            yield self._table(mocks.draw(np.random.default_rng([10, int(fnl), index])))
+            yield self._table(mocks.draw(np.random.default_rng([10, int(fnl), index]))[""])
 
     def counted(self, files: Files) -> tuple[Survey, Setup]:
         sections = zip(("galaxies", "randoms"), files, strict=True)
         source = survey(
             self.name, **{k: {"file": f, "columns": _COLUMNS} for k, f in sections if f}
-        )
+        ).first
         galaxies, randoms = (
-            take_census(section, self.prepared.setup.volume, Team(), "objects") if section else None
+            take_census(section, self.prepared.setups.only.volume, Team(), "objects")
+            if section
+            else None
             for section in (source.galaxies, source.randoms)
         )
-        return source, replace(self.prepared.setup, galaxies=galaxies, randoms=randoms)
+        return source, replace(self.prepared.setups.only, galaxies=galaxies, randoms=randoms)
 
-    def measure(self, source: Survey, setup: Setup) -> Measurement:
-        measurer = self.prepared.measurer
-        assert measurer and measurer.transform and source.galaxies
+    def measure(self, source: Survey, setup: Setup) -> Reading:
+        assert self.prepared.measurer is not None
+        measurer = self.prepared.measurer.members[""]
+        assert measurer.transform and source.galaxies
         if source.randoms:
             randoms, basis = objects_of(source.randoms, setup, Team()), measurer.transform.basis
             measurer = Measurer(setup.selection, basis, measurer.spectra, Team(), randoms)
-        return measurer.catalogue(objects_of(source.galaxies, setup, Team()))
+        return {("",): measurer.catalogue(objects_of(source.galaxies, setup, Team())).measurement}
 
-    def check(self, files: Files) -> tuple[list[str], Measurement]:
+    def check(self, files: Files) -> tuple[list[str], Reading]:
         """The warnings, at the bias that `prepare` would use, and the measurement."""
         source, setup = self.counted(files)
         measured, data = self.measure(source, setup), self.prepared.data
         window = data.geometry.cartesian.window
-        bias = window.matching_bias(setup.theory, setup.population, measured.multipoles[0], data.k)
+        bias = window.matching_bias(
+            setup.theory, setup.population, measured["",].multipoles[0], data.k
+        )
         return selection_faults(source, setup, max(bias, 1.0)), measured
 
 
@@ -167,7 +171,7 @@ def smallest_faults() -> Iterator[list[object]]:
     tables, data = list(suite.galaxies(0.0, _TRIALS)), suite.prepared.data
     fit = Fit(data, "hybrid")
 
-    def medians(mocks: list[Measurement]) -> tuple[FloatArray, float]:
+    def medians(mocks: list[Reading]) -> tuple[FloatArray, float]:
         low, median, high = (
             fit_mocks(fit, mocks, truth_of(data, 0)).marginals()[0].quantiles(LEVELS)
         )

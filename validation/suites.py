@@ -6,21 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from cobaya_hybrid.files.text.yaml_file import read_yaml
+from cobaya_hybrid.keys import own_name
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.from_catalogues import Prepared, prepare_survey
 from cobaya_hybrid.pipeline.suites import measure_mocks
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
-from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.storage.dataset import Dataset, Reading
+from cobaya_hybrid.survey.samples import Samples, checked_samples
 
 SURVEYS = Path(__file__).parent / "surveys"
 RESULTS = Path("results")
 TEAM = Team(threads=int(os.environ.get("THREADS") or os.cpu_count() or 1), progress=True)
 
 
-def survey(name: str, **changes: Any) -> Survey:
+def survey(name: str, **changes: Any) -> Samples:
     """One of the files in `SURVEYS`, with some of its keys changed."""
-    return Survey.checked(read_yaml(SURVEYS / f"{name}.yaml") | changes, name, SURVEYS)
+    return checked_samples(read_yaml(SURVEYS / f"{name}.yaml") | changes, name, SURVEYS, {})
 
 
 def geometry(name: str, **changes: Any) -> Prepared:
@@ -28,14 +29,18 @@ def geometry(name: str, **changes: Any) -> Prepared:
 
 
 def truth_of(data: Dataset, fnl: float) -> dict[str, float]:
-    return {"fnl": fnl, "b1": data.geometry.fiducial_bias}
+    return {"fnl": fnl} | {own_name(n, "b1"): each.b1 for n, each in data.fiducial_tracers.items()}
 
 
-def mocks_of(prepared: Prepared, fnl: float, count: int, kind: str) -> list[Measurement]:
+def tracers_of(data: Dataset, fnl: float) -> dict[str, Tracer]:
+    return {name: Tracer.universal(each.b1, fnl) for name, each in data.fiducial_tracers.items()}
+
+
+def mocks_of(prepared: Prepared, fnl: float, count: int, kind: str) -> list[Reading]:
     """Each value of f_NL has its own seed, so that its results are independent."""
     assert prepared.measurer is not None
-    tracer, seeds = Tracer.universal(**truth_of(prepared.data, fnl)), (int(fnl), count)
-    return measure_mocks(prepared.setup, prepared.measurer, kind, tracer, seeds, TEAM)
+    tracers, seeds = tracers_of(prepared.data, fnl), (int(fnl), count)
+    return measure_mocks(prepared.setups, prepared.measurer, kind, tracers, seeds, TEAM)
 
 
 def write_table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

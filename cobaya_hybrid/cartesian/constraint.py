@@ -8,8 +8,10 @@ constraint, over all shells otherwise. In harmonics the estimator is
 
 so the change is a sum over L of radial integrals of the field's angular spectra C_L(s, s'). For a
 distant observer those are linear in the model's multipoles, and the result adds to the window.
+In a cross multipole, a^l is the first sample's and a^0 the second's, each with its own removal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +22,8 @@ from cobaya_hybrid.cartesian.window import wave_quadrature
 from cobaya_hybrid.maths.bessel import multipole_bessels
 from cobaya_hybrid.maths.harmonics import SphereGrid, degree_sums, degrees_of
 from cobaya_hybrid.maths.quadrature import gauss_rule
+from cobaya_hybrid.survey.pairs import SelectionPair
+from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.selection import Selection
 
 _MAX_DEGREE = 96
@@ -28,40 +32,53 @@ _GLOBAL_REACH = 50
 
 
 @dataclass(frozen=True)
-class Removal:
-    """The patterns T_a = M t_a that are fitted and subtracted, for a mask M.
+class Patterns:
+    """The patterns T_a = M t_a that are fitted and subtracted from one side, whose mask is M.
 
-    T_aL is the part of degree L, and each integral over the sphere is divided by that of M.
+    T_aL is the part of degree L.
     """
 
+    name: str  # of the side: first or second
     by_shell: bool  # whether the first one is fitted in each shell
-    crossed: FloatArray  # int T_aL M T_aL', with axes (a, L, L')
-    spectra: FloatArray  # int T_aL T_bL, with axes (a, b, L)
+    crossed: FloatArray  # int T_aL M' T_aL' / int M, for the other side's M'; axes (a, L, L')
+
+    def removed(self, plain: FloatArray, overall: FloatArray) -> list[FloatArray]:
+        """What each pattern takes from radial functions: themselves, or their mean `overall`."""
+        return [plain if self.by_shell and a == 0 else overall for a in range(len(self.crossed))]
+
+
+@dataclass(frozen=True)
+class Removal:
+    sides: tuple[Patterns, ...]
+    spectra: FloatArray  # int T_aL T'_bL / sqrt(int M int M'), with axes (a, b, L)
 
     @property
     def size(self) -> int:
         """The number of degrees L."""
         return int(self.spectra.shape[-1])
 
-    def removed(self, plain: FloatArray, overall: FloatArray) -> list[FloatArray]:
-        """What each pattern takes from radial functions: themselves, or their mean `overall`."""
-        return [plain if self.by_shell and a == 0 else overall for a in range(len(self.crossed))]
-
-    def change(self, plain: FloatArray, overall: FloatArray, weights: FloatArray) -> FloatArray:
+    def change(
+        self, plain: Sequence[FloatArray], overall: Sequence[FloatArray], weights: FloatArray
+    ) -> FloatArray:
         """What multiplies C_L[n, n'] in a bin, with axes (l, L, n, n').
 
-        `plain` is g_lL(k s) on any radial basis n, with axes (l, L, k, n), and `overall` is its
-        mean over the galaxies on that basis. `weights` average over k.
+        For each side, `plain` is g_lL(k s) on any radial basis n, with axes (l, L, k, n), and
+        `overall` is its mean over the galaxies on that basis. `weights` average over k.
         """
-        removed, size = self.removed(plain, overall), plain.shape[-1]
-        total = np.zeros((len(plain), self.size, size**2))
-        for a, first in enumerate(removed):
-            cross = bin_mean(plain, first, weights) + bin_mean(first, plain, weights)
-            total -= self.crossed[a] @ cross.reshape(total.shape)
-            for second, spectrum in zip(removed, self.spectra[a], strict=True):
-                square = bin_mean(first, second, weights).reshape(total.shape)
-                total += spectrum[:, None] * (spectrum @ square)[:, None]
-        return total.reshape(len(plain), self.size, size, size)
+        left, right = (self.sides[i].removed(plain[i], overall[i]) for i in (0, -1))
+        sizes = plain[0].shape[-1], plain[-1].shape[-1]
+        total = np.zeros((len(plain[0]), self.size, sizes[0] * sizes[1]))
+
+        def mean(first: FloatArray, second: FloatArray) -> FloatArray:
+            return bin_mean(first, second, weights).reshape(total.shape)
+
+        for second, crossed in zip(right, self.sides[-1].crossed, strict=True):
+            total -= crossed @ mean(plain[0], second)
+        for first, crossed, spectra in zip(left, self.sides[0].crossed, self.spectra, strict=True):
+            total -= crossed @ mean(first, plain[-1])
+            for second, spectrum in zip(right, spectra, strict=True):
+                total += spectrum[:, None] * (spectrum @ mean(first, second))[:, None]
+        return total.reshape(-1, self.size, *sizes)
 
 
 def bin_mean(left: FloatArray, right: FloatArray, weights: FloatArray) -> FloatArray:
@@ -69,62 +86,80 @@ def bin_mean(left: FloatArray, right: FloatArray, weights: FloatArray) -> FloatA
     return (left.swapaxes(-1, -2) * weights) @ right[0]
 
 
-def _reach(selection: Selection, bins: Bins) -> float:
-    if selection.integral_constraint == "radial":
+def _reach(pair: SelectionPair, bins: Bins) -> float:
+    if any(side.integral_constraint == "radial" for side in pair.sides):
         return float(bins.edges.max())
-    return float(min(bins.edges.max(), _GLOBAL_REACH / selection.radial.r_max))
+    return float(min(bins.edges.max(), _GLOBAL_REACH / min(each.r_max for each in pair.radials)))
 
 
-def removal_of(selection: Selection, bins: Bins) -> Removal | None:
-    """None if nothing is subtracted."""
-    footprint = selection.footprint
-    used = footprint.patterns[selection.integral_constraint == "none" :]
-    if not used:
-        return None
-    phase = _reach(selection, bins) * selection.radial.r_max
-    lmax = 0 if footprint.is_isotropic else min(_MAX_DEGREE, int(phase) + 16)
-    patterns = np.array([pattern.harmonics(lmax) for pattern in used])
-    sphere = SphereGrid(4 * lmax)
-    mask = (sphere.synthesis(footprint.mask.harmonics(2 * lmax)) * sphere.weights).ravel()
-    crossed = []
-    for pattern in patterns:
+def _crossed(patterns: FloatArray, other: Selection, lmax: int) -> FloatArray:
+    """int T_aL M' T_aL', for the harmonics of the `patterns`."""
+    sphere, crossed = SphereGrid(4 * lmax), np.zeros((len(patterns), lmax + 1, lmax + 1))
+    mask = (sphere.synthesis(other.footprint.mask.harmonics(2 * lmax)) * sphere.weights).ravel()
+    for matrix, pattern in zip(crossed, patterns, strict=True):
         bands = [sphere.synthesis(pattern * (degrees_of(lmax) == L)) for L in range(lmax + 1)]
         flat = np.reshape(bands, (lmax + 1, -1))
-        crossed.append((flat * mask) @ flat.T)
-    spectra, area = degree_sums(patterns[:, None] * patterns), footprint.mask.integral
-    by_shell = selection.integral_constraint == "radial"
-    return Removal(by_shell, np.array(crossed) / area, spectra / area)
+        matrix[:] = (flat * mask) @ flat.T
+    return crossed
+
+
+def removal_of(pair: SelectionPair, bins: Bins) -> Removal | None:
+    """None if nothing is subtracted."""
+    used = [side.footprint.patterns[side.integral_constraint == "none" :] for side in pair.sides]
+    if not any(used):
+        return None
+    lmax = min(_MAX_DEGREE, int(_reach(pair, bins) * pair.radius) + 16)
+    if all(side.footprint.is_isotropic for side in pair.sides):
+        lmax = 0
+    sides, scaled = [], []
+    for index, (own, other) in enumerate(zip(pair.sides, pair.sides[::-1], strict=True)):
+        harmonics = np.reshape(
+            [each.harmonics(lmax) for each in used[index]], (-1, (lmax + 1) ** 2)
+        )
+        scaled.append(harmonics / np.sqrt(own.footprint.mask.integral))
+        name, by_shell = ("first", "second")[index], own.integral_constraint == "radial"
+        sides.append(Patterns(name, by_shell, _crossed(scaled[-1], other, lmax)))
+    return Removal(tuple(sides), degree_sums(scaled[0][:, None] * scaled[-1]))
+
+
+def _radial_rule(radial: RadialSelection, k_max: float, q_max: float) -> tuple[FloatArray, ...]:
+    """Distances, and the weighted counts that they stand for."""
+    s, volume = radial.shells(2 * q_max)
+    order = int((k_max + q_max) * (radial.r_max - radial.r_min) / 3.5) + 8
+    return gauss_rule(s, volume * radial.window(s), order)
 
 
 def constraint_terms(
-    selection: Selection, removal: Removal | None, bins: Bins, nodes: FloatArray
+    pair: SelectionPair, removal: Removal | None, bins: Bins, nodes: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Additions to the window matrix, and to the shot noise with axes (l, bin)."""
-    radial, k_max = selection.radial, _reach(selection, bins)
     matrix = np.zeros((len(ELLS), bins.k.size, len(ELLS), nodes.size))
     noise = np.zeros(matrix.shape[:2])
     if removal is None:
         return matrix, noise
-    q, to_nodes = wave_quadrature(nodes, 2 * radial.r_max)
-    q_max = 1.3 * k_max + 20 / radial.r_max
+    k_max, degrees = _reach(pair, bins), np.arange(removal.size)
+    q, to_nodes = wave_quadrature(nodes, pair.diameter)
+    q_max = 1.3 * k_max + 40 / pair.diameter
     q, to_nodes = q[q < q_max], to_nodes[q < q_max]
-    s, volume = radial.shells(2 * q_max)
-    order = int((k_max + q_max) * (radial.r_max - radial.r_min) / 3.5) + 8
-    s, counts = gauss_rule(s, volume * radial.window(s), order)
-    shell_noise = radial.noise(s) / (radial.window(s) * counts)
-    degrees = np.arange(removal.size)
-    waves = multipole_bessels(ELLS, degrees, np.outer(q, s))
+    rules = [_radial_rule(radial, k_max, q_max) for radial in pair.radials]
+    waves = [multipole_bessels(ELLS, degrees, np.outer(q, s)) for s, _ in rules]
 
     for index in np.flatnonzero(bins.edges[:, 0] < k_max):
         inside = bins.average[index] > 0
-        weights = bins.average[index, inside]
-        plain = multipole_bessels(ELLS, degrees, np.outer(bins.nodes[inside], s)) * counts
-        overall = plain.sum(axis=-1, keepdims=True) * counts / counts.sum()
-        for a, taken in enumerate(removal.removed(plain, overall)):
-            lost = taken * (taken[0] - plain[0]) - plain * taken[0]
-            noise[:, index] += lost @ shell_noise @ weights @ removal.spectra[a, a]
+        k, weights = bins.nodes[inside], bins.average[index, inside]
+        plain = [multipole_bessels(ELLS, degrees, np.outer(k, s)) * counts for s, counts in rules]
+        overall = [
+            each.sum(axis=-1, keepdims=True) * counts / counts.sum()
+            for each, (_, counts) in zip(plain, rules, strict=True)
+        ]
         for row, part in enumerate(removal.change(plain, overall, weights)):
-            response = np.einsum("lLqs,Lqs->lq", waves, waves[0] @ part.swapaxes(1, 2))
+            response = np.einsum("lLqs,Lqs->lq", waves[0], waves[-1][0] @ part.swapaxes(1, 2))
             matrix[row, index] = response @ to_nodes
-    scale = 4 * np.pi * (2 * np.array(ELLS) + 1) / selection.norm
+        if len(pair.sides) == 1:
+            (s, counts), radial, own = rules[0], pair.radials[0], plain[0]
+            shell_noise = radial.noise(s) / (radial.window(s) * counts)
+            for a, taken in enumerate(removal.sides[0].removed(own, overall[0])):
+                lost = taken * (taken[0] - own[0]) - own * taken[0]
+                noise[:, index] += lost @ shell_noise @ weights @ removal.spectra[a, a]
+    scale = 4 * np.pi * (2 * np.array(ELLS) + 1) / pair.norm
     return matrix * scale[:, None, None, None], noise * scale[:, None]

@@ -1,12 +1,14 @@
 """The FFT-based Yamamoto estimator, with the line of sight at one end of each pair.
 
-    F_l(k) = sum_i w_i L_l(k.x_i / k x_i) exp(-i k.x_i),    P_l = (2l + 1) <F_l conj F_0> / I
+    F_l(k) = sum_i w_i L_l(k.x_i / k x_i) exp(-i k.x_i),    P_l = (2l + 1) Re <F_l conj F_0> / I
 
+For a cross multipole, F_l is the first sample's and F_0 the second's.
 L_l splits into 2l + 1 products of a harmonic of k and one of x (Hand et al. 2017). Each harmonic
 weights the objects themselves in a non-uniform FFT, so there is no mesh to alias or to smooth.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import zip_longest
 from math import factorial
 
@@ -46,10 +48,19 @@ def legendre_factors(ells: tuple[int, ...], unit: FloatArray) -> Iterator[tuple[
 
 
 class MultipoleEstimator:
-    """`power(sum of fields(chunk))` is (2l + 1) <F_l conj F_0> in each bin, for l in `ells`."""
+    """`power(sum of fields(chunk))` is (2l + 1) <F_l conj F_0> in each bin, for l in `ells`.
 
-    def __init__(self, lattice: Lattice, ells: tuple[int, ...], threads: int = 1) -> None:
-        self.lattice, self.ells, self.threads = lattice, ells, threads
+    `turn` takes the objects' directions to the lattice's frame.
+    """
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        ells: tuple[int, ...],
+        threads: int = 1,
+        turn: FloatArray | None = None,
+    ) -> None:
+        self.lattice, self.ells, self.threads, self.turn = lattice, ells, threads, turn
         self.orders = tuple(sorted({0, *ells}))
 
     def empty_fields(self) -> ComplexArray:
@@ -60,6 +71,8 @@ class MultipoleEstimator:
         fields, lattice = self.empty_fields(), self.lattice
         if not objects.weight.size:
             return fields
+        if self.turn is not None:
+            objects = replace(objects, direction=self.turn @ objects.direction)
         plan = ducc0.nufft.plan(
             nu2u=True,
             coord=np.stack(list(objects.position), axis=1, dtype=np.float32),
@@ -94,9 +107,9 @@ class MultipoleEstimator:
         fields[1:, 0] = 0  # k = 0 has no direction
         return fields
 
-    def power(self, fields: ComplexArray) -> FloatArray:
-        """Axes (l, bin); not normalised, and with shot noise."""
-        monopole = fields[0].conj()
+    def power(self, *sides: ComplexArray) -> FloatArray:
+        """Of one sample's `fields` or two, with axes (l, bin); not normalised, with shot noise."""
+        fields, monopole = sides[0], sides[-1][0].conj()
         totals = [
             (2 * ell + 1) * self.lattice.totals((fields[self.orders.index(ell)] * monopole).real)
             for ell in self.ells

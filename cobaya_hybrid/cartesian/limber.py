@@ -3,12 +3,13 @@
 They vary slowly with distance, so their power lies at mu = 0, and
 
     P_l(k) = (2l + 1) L_l(0) (pi / k) < s^2 C_L(s, s) >,   L = k s,
-    C_L = int dx S(x)^2 / x^2.
+    C_L = int dx S(x) S'(x) / x^2.
 
 S(x) is the weight of the matter at the distance x in the field seen at s, times the square root of
-its spectrum at q = L / x. The mean is over the survey's squared window. Redshift errors put
-galaxies that are seen together at different distances, so that one lenses the other: the cross
-term of lensing and density, which is otherwise of higher order, then stays a fixed share of P_0.
+its spectrum at q = L / x. A prime marks the second sample, and the mean is over the product of the
+two windows. Redshift errors put galaxies that are seen together at different distances, so that one
+lenses the other: the cross term of lensing and density, which is otherwise of higher order, then
+stays a fixed share of P_0.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ from cobaya_hybrid.cartesian.model import Taper, Window
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.terms import Local, Path
 
 _DEVIATES = np.linspace(-3.6, 3.6, 19)
@@ -59,28 +61,34 @@ class Column:
     def lenses(self, x: FloatArray) -> FloatArray:
         """S of the terms with an angular Laplacian, at the distances `x` with axes (s, x)."""
         total, spectra = np.zeros((self.size, len(self.degrees), *x.shape)), self._spectra(x)
-        behind, line = (self.r[:, None] > x[..., None]) * self.chances, self.theory.at_distance(x)
+        behind = (self.r[:, None] > x[..., None]) * self.chances
         for piece in self.pieces:
             if isinstance(piece.operator, Path) and piece.operator.transverse:
+                line = self.theory.at_distance(np.minimum(x, self.r[:, -1:]))
                 weight = piece.operator.kernel(line) * np.sum(behind * piece.profile[:, None], -1)
                 total[piece.component] += weight * piece.spectrum(*spectra)
         return total * self.degrees[..., None] ** 2
 
 
 def limber_templates(
-    window: Window, theory: LinearTheory, field: Field, k: FloatArray, taper: Taper = np.ones_like
+    window: Window, product: Product, k: FloatArray, taper: Taper = np.ones_like
 ) -> FloatArray:
-    """For each of `field.pairs`, with axes (template, l, k). `taper(q)` multiplies the power."""
-    column = Column(theory, field, window.distances, k)
-    depth, weights = column.r[:, -1:], (window.weights * window.distances**2)[:, None]
+    """For each of `product.pairs`, with axes (template, l, k). `taper(q)` multiplies the power."""
+    columns = [Column(*side, window.distances, k) for side in product.sides()]
+    weights = (window.weights * window.distances**2)[:, None]
+
+    def summed(first: FloatArray, second: FloatArray, x: FloatArray) -> FloatArray:
+        measure = weights / x**2 * taper(columns[0].wavenumbers(x))
+        return np.asarray(np.einsum("iksx,jksx->ijk", first * measure, second))
+
+    depth = np.minimum(columns[0].r[:, -1:], columns[-1].r[:, -1:])
     x, dx = depth * _LENSES[0], depth * _LENSES[1]
-    lenses = column.lenses(x)
-    power = np.einsum(
-        "iksx,jksx->ijk", lenses * (weights * dx / x**2 * taper(column.wavenumbers(x))), lenses
-    )
-    near = column.galaxies() * (weights / column.r**2 * taper(column.wavenumbers(column.r)))
-    cross = np.einsum("iksx,jksx->ijk", near, column.lenses(column.r))
-    power += cross + cross.swapaxes(0, 1)
+    lenses = [column.lenses(x) for column in columns]
+    lensed = [
+        summed(near.galaxies(), far.lenses(near.r), near.r)
+        for near, far in zip(columns, columns[::-1], strict=True)
+    ]
+    power = summed(lenses[0] * dx, lenses[-1], x) + lensed[0] + lensed[-1].swapaxes(0, 1)
     ells = np.array(window.ells)[:, None]
     factor = (2 * ells + 1) * eval_legendre(ells, 0) * np.pi / k
-    return np.array([factor * power[pair] for pair in field.pairs])
+    return np.array([factor * power[pair] for pair in product.pairs])

@@ -1,13 +1,13 @@
 """Windowed multipoles of the field as a distant observer sees it (the paper's section 3).
 
-    P(k, mu) = < (s / r)^2 gamma  F(q)^2  exp(-(k mu sigma_s)^2) >
+    P(k, mu) = < (s / r)^2 gamma  F(q) F'(q)  exp(-(k mu)^2 (sigma^2 + sigma'^2) / 2) >
 
 F is the sum of the field's plane-parallel terms for the true wavevector q, whose parts are k s / r
-across the line of sight and k gamma along it (Alcock & Paczynski 1979). sigma_s is the error of a
-distance. The mean is over the survey's squared window.
+across the line of sight and k gamma along it (Alcock & Paczynski 1979). sigma is the error of a
+distance. A prime marks the second sample, and the mean is over the product of the two windows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
@@ -16,9 +16,11 @@ from scipy.special import eval_legendre
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import ELLS
+from cobaya_hybrid.keys import Key
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product, damped, white_power
 from cobaya_hybrid.physics.terms import Local
 from cobaya_hybrid.physics.tracer import Population, Tracer
 
@@ -55,9 +57,22 @@ def angles(count: int) -> Angles:
     return Angles(mu, weights, eval_legendre(2 * np.arange(count)[:, None], mu))
 
 
-def model_ells(population: Population) -> tuple[int, ...]:
+def model_ells(populations: Iterable[Population]) -> tuple[int, ...]:
     """The multipoles of the spectrum that the window mixes into the measured ones."""
-    return ELLS if population.redshift_error is None else DAMPED_ELLS
+    return ELLS if all(each.redshift_error is None for each in populations) else DAMPED_ELLS
+
+
+def _distant_field(
+    theory: LinearTheory, field: Field, s: FloatArray, q: FloatArray, parallel: FloatArray
+) -> FloatArray:
+    """F with axes (component, s, mu, k), for waves `q` with these parts along the line of sight."""
+    amplitudes, total = theory.amplitudes(q), np.zeros((len(field.components), *q.shape))
+    for piece in field.pieces(theory, s):
+        if piece.plane_parallel and isinstance(piece.operator, Local):
+            derivative = (-(parallel**2)) ** (piece.operator.order // 2)
+            profile = piece.profile[:, None, None]
+            total[piece.component] += profile * derivative * piece.spectrum(amplitudes, q)
+    return total
 
 
 @dataclass(frozen=True)
@@ -67,47 +82,46 @@ class Window:
     ells: tuple[int, ...]  # the rows of `matrix`, which may be more than were measured
     k: FloatArray
     matrix: FloatArray  # axes (l, bin, l' = 0, 2, ..., k)
-    distances: FloatArray  # with `weights`, a rule for the mean over the survey's squared window
+    distances: FloatArray  # with `weights`, a rule for the mean over the two windows
     weights: FloatArray
 
     @property
     def angles(self) -> Angles:
         return angles(self.matrix.shape[2])
 
-    def _places(self, theory: LinearTheory, population: Population) -> tuple[FloatArray, ...]:
-        """The rule's observed distances, weights and true distances, and sigma_s there.
+    def _places(self, product: Product) -> tuple[FloatArray, ...]:
+        """The rule's observed distances, weights and true distances, and the rms sigma there.
 
-        A close pair's true midpoint scatters by sigma_s / sqrt(2), whatever its separation does.
+        Whatever a close pair's separation does, its true place scatters by
+        sigma sigma' / sqrt(sigma^2 + sigma'^2).
         """
-        s, weights, epochs = self.distances, self.weights, theory.epochs
-        if population.redshift_error is None:
+        s, weights = self.distances, self.weights
+        if all(field.population.redshift_error is None for field in product.fields):
             return s, weights, s, np.zeros_like(s)
         s, weights = np.repeat(s, _DEVIATES.size), np.outer(weights, _CHANCES).ravel()
-        true = population.true_distance(epochs, s, np.resize(_DEVIATES, s.size) / np.sqrt(2))
-        return s, weights, np.maximum(true, 0.2 * s), population.distance_error(epochs, s)
+        errors = [
+            field.population.distance_error(each.epochs, s) for each, field in product.sides()
+        ]
+        both = np.hypot(errors[0], errors[-1])
+        deviates = np.resize(_DEVIATES, s.size) * errors[-1] / np.maximum(both, 1e-30)
+        true = product.fields[0].population.true_distance(product.theories[0].epochs, s, deviates)
+        return s, weights, np.maximum(true, 0.2 * s), both / np.sqrt(2)
 
-    def templates(
-        self, theory: LinearTheory, field: Field, taper: Taper | None = None
-    ) -> FloatArray:
-        """P(k, mu) for each of `field.pairs`, as (template, mu and k). `taper(q)` multiplies it."""
-        s, weights, true, error = self._places(theory, field.population)
-        line, mu = theory.along(true), self.angles.mu[:, None]
+    def templates(self, product: Product, taper: Taper | None = None) -> FloatArray:
+        """P(k, mu) for `product.pairs`, as (template, mu and k). `taper(q)` multiplies it."""
+        (s, weights, true, error), epochs = self._places(product), product.theories[0].epochs
+        line, mu = product.theories[0].along(true), self.angles.mu[:, None]
         across, gamma = (s / line.distance)[:, None, None], line.gamma[:, None, None]
-        if field.population.redshift_error is not None and not theory.epochs.snapshot:
+        if error.any() and not epochs.snapshot:
             # A difference of redshifts becomes a length at the observed redshift, not the true one.
-            slope = partial(theory.epochs.fiducial.to_redshift, nu=1)
+            slope = partial(epochs.fiducial.to_redshift, nu=1)
             gamma = gamma * (slope(true) / slope(s))[:, None, None]
         parallel = self.k * mu * gamma
         q = np.sqrt(parallel**2 + (1 - mu**2) * (self.k * across) ** 2)
-        amplitudes, fields = theory.amplitudes(q), np.zeros((len(field.components), *q.shape))
-        for piece in field.pieces(theory, true):
-            if piece.plane_parallel and isinstance(piece.operator, Local):
-                derivative = (-(parallel**2)) ** (piece.operator.order // 2)
-                profile = piece.profile[:, None, None]
-                fields[piece.component] += profile * derivative * piece.spectrum(amplitudes, q)
+        sides = [_distant_field(*side, true, q, parallel) for side in product.sides()]
         measure = weights[:, None, None] * gamma * across**2 * (taper(q) if taper else 1)
-        weighted = fields * (measure * np.exp(-((self.k * mu * error[:, None, None]) ** 2)))
-        return np.array([np.sum(weighted[i] * fields[j], axis=0).ravel() for i, j in field.pairs])
+        weighted = sides[0] * (measure * np.exp(-((self.k * mu * error[:, None, None]) ** 2)))
+        return np.array([np.sum(weighted[i] * sides[-1][j], 0).ravel() for i, j in product.pairs])
 
     @cached_property
     def _k_parallel_squared(self) -> FloatArray:
@@ -117,18 +131,18 @@ class Window:
     def _flat(self) -> FloatArray:
         return np.asarray(self.matrix).reshape(-1, self.matrix.shape[2] * self.k.size)
 
-    def multipoles(self, power: FloatArray, tracer: Tracer | None = None) -> FloatArray:
-        """Axes (l, bin), from a sum of the templates and a `tracer`'s fingers of God and noise."""
-        if tracer and tracer.sigma_v:
-            power = power * tracer.damping(self._k_parallel_squared) ** 2
+    def multipoles(self, power: FloatArray, *tracers: Tracer) -> FloatArray:
+        """Axes (l, bin), from summed templates and any `tracers`' fingers of God and noise."""
+        power = damped(power, tracers, self._k_parallel_squared)
         poles = self.angles.to_multipoles @ power.reshape(-1, self.k.size)
-        if tracer and tracer.shot_offset:
-            poles[0] += tracer.shot_offset
+        if white := white_power(tracers):
+            poles[0] += white
         return (self._flat @ poles.ravel()).reshape(len(self.ells), -1)
 
     def power(self, theory: LinearTheory, population: Population, tracer: Tracer) -> FloatArray:
         """P(k, mu) before the window and the fingers of God, with axes (mu, k)."""
-        return self.templates(theory, Field(population, ()).at(tracer)).reshape(-1, self.k.size)
+        product = Product.of(theory, Field(population, ())).at(tracer)
+        return self.templates(product).reshape(-1, self.k.size)
 
     def predict(self, theory: LinearTheory, population: Population, tracer: Tracer) -> FloatArray:
         """`multipoles` at one point, with no templates to keep."""
@@ -142,14 +156,27 @@ class Window:
         self, theory: LinearTheory, population: Population, monopole: FloatArray, k: FloatArray
     ) -> float:
         """The b1 among `USUAL_BIASES` whose P_0 has the mean over modes of `monopole` on `k`."""
-        trials, field = np.geomspace(*USUAL_BIASES, 60), Field(population, ())
-        means = [self.multipoles(each)[0] @ k**2 for each in self.templates(theory, field)]
-        models = [field.coefficients(Tracer(trial)) @ means for trial in trials]
+        trials, product = np.geomspace(*USUAL_BIASES, 60), Product.of(theory, Field(population, ()))
+        means = [self.multipoles(each)[0] @ k**2 for each in self.templates(product)]
+        models = [product.coefficients(Tracer(trial)) @ means for trial in trials]
         return float(np.interp(monopole @ k**2, models, trials))
 
 
-def gaussian_variance(multipoles: FloatArray, shot_noise: float) -> FloatArray:
-    """The variance of P_0, P_2 and P_4 in each bin, up to a factor that is fixed by the survey."""
-    rule = angles(len(ELLS))
-    total = rule.legendre.T @ multipoles + shot_noise
-    return (rule.legendre**2 * rule.weights) @ total**2
+def gaussian_variances(
+    models: Mapping[Key, FloatArray], shot_noises: Mapping[str, float]
+) -> dict[Key, FloatArray]:
+    """Of each spectrum's P_0, P_2 and P_4 in each bin, up to a factor that the survey fixes.
+
+    That is int dmu L_l^2 (P_aa P_bb + P_ab^2) / 2, with the shot noise in P_aa and P_bb.
+    """
+    rule, variances = angles(len(ELLS)), {}
+    totals = {
+        key: rule.legendre.T @ model + (shot_noises[key[0]] if len(key) == 1 else 0)
+        for key, model in models.items()
+    }
+    for key, total in totals.items():
+        square = total**2
+        if len(key) > 1:
+            square = (square + np.abs(totals[key[:1]] * totals[key[1:]])) / 2
+        variances[key] = (rule.legendre**2 * rule.weights) @ square
+    return variances

@@ -12,7 +12,6 @@ import numpy as np
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.maths.harmonics import degree_sums
 from cobaya_hybrid.maths.quadrature import gauss_panels
-from cobaya_hybrid.survey.radial import RadialSelection
 
 Correlation = Callable[[FloatArray], FloatArray]
 
@@ -37,9 +36,9 @@ def correlation_of_spectrum(spectrum: FloatArray, overlap: float) -> Correlation
     return lambda angle: np.interp(angle, theta, table)
 
 
-def separations(radial: RadialSelection, count: int) -> FloatArray:
+def separations(diameter: float, count: int) -> FloatArray:
     """Separations from 0 to the diameter, closer together where they are small."""
-    return 2 * radial.r_max * np.linspace(0, 1, count) ** 2
+    return diameter * np.linspace(0, 1, count) ** 2
 
 
 @dataclass(frozen=True)
@@ -58,15 +57,20 @@ class Triangles:
         return self.first_tilt - self.second_tilt
 
     @classmethod
-    def at(cls, separation: float, radial: RadialSelection, radii: int, angles: int) -> "Triangles":
-        """`radii` nodes on each stretch between the kinks of the integrand, `angles` across."""
-        low, high = radial.r_min, radial.r_max
-        separation = max(separation, 1e-9 * high)
-        kinks = [low, high, low + separation, abs(high - separation), separation - low]
-        r, dr = gauss_panels(np.unique(np.clip(kinks, low, high)), radii)
+    def at(
+        cls, separation: float, first: FloatArray, second: FloatArray, radii: int, angles: int
+    ) -> "Triangles":
+        """For points within the ascending distances `first` and `second`, smooth between them.
+
+        There are `radii` nodes on each stretch between the kinks of the integrand, and `angles`
+        on each across.
+        """
+        separation = max(separation, 1e-9 * first[-1])
+        kinks = np.concatenate([first, second, second + separation, abs(second - separation)])
+        r, dr = gauss_panels(np.unique(np.clip(kinks, first[0], first[-1])), radii)
         r = r[:, None]
-        cosines = (np.array([high, low]) ** 2 - r**2 - separation**2) / (2 * r * separation)
+        cosines = (second[::-1] ** 2 - r**2 - separation**2) / (2 * r * separation)
         tilt, step = gauss_panels(np.arccos(np.clip(cosines, -1, 1)), angles)
         across, along = r * np.sin(tilt), r * np.cos(tilt) + separation
-        second, second_tilt = np.hypot(across, along), np.arctan2(across, along)
-        return cls(r, second, tilt, second_tilt, r**2 * dr[:, None], np.sin(tilt) * step / 2)
+        other, second_tilt = np.hypot(across, along), np.arctan2(across, along)
+        return cls(r, other, tilt, second_tilt, r**2 * dr[:, None], np.sin(tilt) * step / 2)

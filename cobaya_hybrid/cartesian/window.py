@@ -11,29 +11,29 @@ from cobaya_hybrid.cartesian.pairs import Triangles, correlation_of_spectrum, se
 from cobaya_hybrid.maths.bessel import bessel_table, wigner_squared
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER
-from cobaya_hybrid.survey.selection import Selection
+from cobaya_hybrid.survey.pairs import SelectionPair
 
 WINDOW_ELLS = (0, 2, 4, 6, 8)
 # The spacing of the theory's nodes resolves the acoustic oscillations.
 _NODE_SPACING = 0.005
 
 
-def window_multipoles(selection: Selection, highest: int = 8) -> tuple[FloatArray, FloatArray]:
-    """s, and Q_0, Q_2 ... Q_highest, for the line of sight at one end of a pair. Q_0(0) = 1."""
-    footprint, radial = selection.footprint, selection.radial
-    correlation = correlation_of_spectrum(footprint.spectrum, footprint.squared.integral)
-    s = separations(radial, 200)
+def window_multipoles(pair: SelectionPair, highest: int = 8) -> tuple[FloatArray, FloatArray]:
+    """s, and Q_0, Q_2 ... Q_highest, for the line of sight at the first end. Q_0(0) = 1."""
+    near, far = pair.radials[0], pair.radials[-1]
+    correlation = correlation_of_spectrum(pair.spectrum, pair.mask.integral)
+    s = separations(pair.diameter, 200)
     poles = []
     for separation in s:
-        pairs = Triangles.at(separation, radial, 48, 64)
-        first = radial.window(pairs.first)
-        weight = pairs.volume * first * pairs.share * radial.window(pairs.second)
+        pairs = Triangles.at(separation, near.knots[[0, -1]], far.knots[[0, -1]], 48, 64)
+        first = pairs.volume * near.window(pairs.first)
+        weight = first * pairs.share * far.window(pairs.second)
         legendre = np.polynomial.legendre.legvander(np.cos(pairs.first_tilt), highest)[..., ::2]
         moments = np.tensordot(weight * correlation(pairs.opening), legendre, 2)
         # The norm on the same nodes cancels their error on a rough n(z).
-        poles.append(moments / np.sum(pairs.volume * first**2))
+        poles.append(moments / np.sum(first * far.window(pairs.first) * far.covers(pairs.first)))
     order = 2 * np.arange(0, highest + 1, 2)[:, None] + 1
-    return s, order * np.transpose(poles) / footprint.squared.integral
+    return s, order * np.transpose(poles) / pair.mask.integral
 
 
 def theory_nodes(k_max: float, low: float = LOWEST_WAVENUMBER, high: float = 0.0) -> FloatArray:

@@ -26,7 +26,7 @@ def _path(text: str) -> Path:
 
 
 def _add_truth(parser: argparse.ArgumentParser) -> None:
-    text = "linear bias (default: the survey's fiducial_bias, or 2)"
+    text = "linear bias (default: each sample's fiducial_bias, or 2)"
     parser.add_argument("--b1", type=_number(float, *BIAS_RANGE), help=text)
     text = "local f_NL (default: 0)"
     parser.add_argument("--fnl", type=_number(float, -MAX_FNL, MAX_FNL), default=0.0, help=text)
@@ -72,7 +72,7 @@ def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser])
     )
     kinds = ("gaussian", "lognormal")
     validate.add_argument("--kind", choices=kinds, default=kinds[0], help="(default: gaussian)")
-    text = "your own mocks, in the columns of the survey's galaxies"
+    text = "your own mocks, in the columns of the survey's galaxies; samples take turns"
     validate.add_argument("--catalogues", type=_path, nargs="+", metavar="FILE", help=text)
     text = "(default: the first three; `paper` is the hybrid method of Wang et al. 2020)"
     validate.add_argument("--likelihoods", nargs="+", choices=_METHODS, help=text)
@@ -93,6 +93,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     example = command("example", "write a working survey file, data directory and input files")
     example.add_argument("directory", type=_path, help="a new or empty directory")
+    text = "also write a run of two overlapping samples, with its data"
+    example.add_argument("--joint", action="store_true", help=text)
     _add_survey_commands(command)
 
     inspect = command("inspect", "summarise a data directory, and write an HTML report")

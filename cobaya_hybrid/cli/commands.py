@@ -3,34 +3,72 @@
 import json
 import logging
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import own_name
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.atomic import refuse_existing, whole
-from cobaya_hybrid.survey.config import DEFAULT_BIAS, Survey, read_survey
+from cobaya_hybrid.survey.config import DEFAULT_BIAS
+from cobaya_hybrid.survey.samples import Samples, read_samples
 
 logger = logging.getLogger(__name__)
 
 
-def _truth(args: Namespace, survey: Survey) -> dict[str, float]:
-    p_png = survey.fiducial_p_png if args.p_png is None else args.p_png
-    return {"fnl": args.fnl, "b1": args.b1 or survey.fiducial_bias or DEFAULT_BIAS, "p_png": p_png}
+def _true_values(args: Namespace, samples: Samples) -> dict[str, dict[str, float]]:
+    """Of each sample. A flag's value serves them all."""
+    return {
+        name: {
+            "b1": args.b1 or survey.fiducial_bias or DEFAULT_BIAS,
+            "p_png": survey.fiducial_p_png if args.p_png is None else args.p_png,
+        }
+        for name, survey in samples.members.items()
+    }
 
 
-def _study(args: Namespace) -> tuple[Survey, dict[str, float]]:
-    """The survey with its covariance set at the true bias, and the true parameters."""
+def _tracers(args: Namespace, samples: Samples) -> dict[str, Tracer]:
+    values = _true_values(args, samples)
+    return {name: Tracer.universal(fnl=args.fnl, **own) for name, own in values.items()}
+
+
+def _study(args: Namespace) -> tuple[Samples, dict[str, float]]:
+    """The survey with its covariance set at the true biases, and the true parameters."""
     if args.output:
         refuse_existing(args.output, args.force)
-    survey = read_survey(args.survey)
-    if survey.multipoles is not None:
+    samples = read_samples(args.survey)
+    if samples.first.multipoles is not None:
         raise InputError(f"{args.survey}: `{args.command}` needs a survey without `multipoles`")
-    truth = _truth(args, survey)
-    return survey.model_copy(update={"fiducial_bias": survey.fiducial_bias or truth["b1"]}), truth
+    truth, members = {"fnl": args.fnl}, {}
+    for name, values in _true_values(args, samples).items():
+        truth |= {own_name(name, key): value for key, value in values.items()}
+        survey = samples.members[name]
+        members[name] = survey.model_copy(
+            update={"fiducial_bias": survey.fiducial_bias or values["b1"]}
+        )
+    return replace(samples, members=members), truth
+
+
+def _needs_galaxies(samples: Samples) -> bool:
+    return any(isinstance(survey.nbar, str) for survey in samples.members.values())
+
+
+def _with_catalogues(samples: Samples, files: list[Path]) -> tuple[Samples, dict[str, list[Path]]]:
+    """Each sample's `files`, which take turns, and the survey with the first as its galaxies."""
+    count, members, sources = len(samples.members), {}, {}
+    if len(files) % count:
+        raise InputError(f"--catalogues: give {count} files for each mock, in the samples' order")
+    for index, (name, survey) in enumerate(samples.members.items()):
+        if survey.galaxies is None:
+            raise InputError("--catalogues needs `galaxies` in the survey file, for its columns")
+        sources[name] = files[index::count]
+        first = survey.galaxies.model_copy(update={"file": [files[index]]})
+        members[name] = survey.model_copy(update={"galaxies": first})
+    return replace(samples, members=members), sources
 
 
 def _report(result: Any, args: Namespace) -> None:
@@ -52,9 +90,9 @@ def prepare(args: Namespace, team: Team) -> None:
 def mock(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.mock import write_mock
 
-    survey = read_survey(args.survey)
-    tracer = args.randoms or Tracer.universal(**_truth(args, survey))
-    team.once(lambda: write_mock(survey, args.output, tracer, args.seed, args.force))
+    samples = read_samples(args.survey)
+    tracers = args.randoms or _tracers(args, samples)
+    team.once(lambda: write_mock(samples, args.output, tracers, args.seed, args.force))
 
 
 def validate(args: Namespace, team: Team) -> None:
@@ -63,23 +101,20 @@ def validate(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks
     from cobaya_hybrid.studies.validate import validate as run
 
-    survey, truth = _study(args)
+    samples, truth = _study(args)
     if args.catalogues:
-        if survey.galaxies is None:
-            raise InputError("--catalogues needs `galaxies` in the survey file, for its columns")
-        first = survey.galaxies.model_copy(update={"file": args.catalogues[:1]})
-        survey = survey.model_copy(update={"galaxies": first})
+        samples, sources = _with_catalogues(samples, args.catalogues)
     with threadpool_limits(team.threads):
-        with_galaxies = bool(args.catalogues) or isinstance(survey.nbar, str)
-        prepared = prepare_survey(survey, team, with_galaxies, for_mocks=True)
-    setup, measurer = prepared.setup, prepared.measurer
+        with_galaxies = bool(args.catalogues) or _needs_galaxies(samples)
+        prepared = prepare_survey(samples, team, with_galaxies, for_mocks=True)
+    setups, measurer = prepared.setups, prepared.measurer
     assert measurer is not None
     if args.catalogues:
-        mocks = measure_catalogues(setup, measurer, first, args.catalogues, team)
+        mocks = measure_catalogues(samples, setups, measurer, sources, team)
     else:
-        tracer, seeds = Tracer.universal(**truth), (args.seed, args.mocks)
-        mocks = measure_mocks(setup, measurer, args.kind, tracer, seeds, team)
-    methods = args.likelihoods or (KINDS if survey.k_hyb else ["cartesian"])
+        tracers, seeds = _tracers(args, samples), (args.seed, args.mocks)
+        mocks = measure_mocks(setups, measurer, args.kind, tracers, seeds, team)
+    methods = args.likelihoods or (KINDS if samples.first.k_hyb else ["cartesian"])
     with threadpool_limits(1):
         team.once(lambda: _report(run(prepared.data, mocks, truth, methods), args))
 
@@ -88,19 +123,18 @@ def forecast(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
     from cobaya_hybrid.studies.forecast import forecast as run
 
-    survey, truth = _study(args)
-    names = ("fnl", "b1", "f_scale") if args.free_growth else ("fnl", "b1")
+    samples, truth = _study(args)
     with threadpool_limits(team.threads):
-        data = prepare_survey(survey, team, with_galaxies=isinstance(survey.nbar, str)).data
+        data = prepare_survey(samples, team, _needs_galaxies(samples)).data
     # One thread, as a chain has, for the times that it reports.
     with threadpool_limits(1):
-        team.once(lambda: _report(run(data, {**truth, "f_scale": 1.0}, names), args))
+        team.once(lambda: _report(run(data, truth, args.free_growth), args))
 
 
 def example(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.examples import write_example
 
-    team.once(lambda: write_example(args.directory, team.threads, team.progress))
+    team.once(lambda: write_example(args.directory, args.joint, team.threads, team.progress))
 
 
 def inspect(args: Namespace, team: Team) -> None:

@@ -11,12 +11,13 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.mock import write_mock
 from cobaya_hybrid.storage.atomic import whole
-from cobaya_hybrid.survey.config import read_survey
+from cobaya_hybrid.survey.samples import read_samples
 
 logger = logging.getLogger(__name__)
 
 # As `make demo-data` has them.
 _TRUTH, _SEED = Tracer(b1=3.5), 0
+_DIRECTORIES = {"data/demo": "data", "results/joint": "joint_data"}
 
 
 def _relocated(text: str, folder: Path) -> str:
@@ -25,22 +26,34 @@ def _relocated(text: str, folder: Path) -> str:
     for line in text.splitlines():
         key, _, value = line.partition(": ")
         if key.strip() in ("data_dir", "output"):
-            path = folder / ("data" if value == "data/demo" else value)
+            path = folder / _DIRECTORIES.get(value, value)
             line = f"{key}: {json.dumps(str(path), ensure_ascii=False)}  # edit if it moves"
         lines.append(line)
     return "\n".join(lines) + "\n"
 
 
-def write_example(folder: Path, threads: int, progress: bool) -> None:
+def write_example(folder: Path, joint: bool, threads: int, progress: bool) -> None:
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
         raise InputError(f"{folder} exists and is not an empty directory; choose another")
     with whole(folder) as draft:
         draft.mkdir()
         for source in files(__name__).iterdir():
-            if source.name.endswith((".yaml", ".txt")):
+            is_wanted = joint or not source.name.startswith("joint_")
+            if is_wanted and source.name.endswith((".yaml", ".txt")):
                 text = _relocated(source.read_text(encoding="utf-8"), folder.resolve())
                 (draft / source.name).write_text(text, encoding="utf-8")
-        survey = read_survey(draft / "survey.yaml")
-        write_mock(survey, None, _TRUTH, _SEED, force=False)
+        survey = read_samples(draft / "survey.yaml")
+        write_mock(survey, None, {"": _TRUTH}, _SEED, force=False)
         prepare(draft / "survey.yaml", draft / "data", threads=threads, progress=progress)
-    logger.info(f"wrote {folder}; next: cobaya-run {shlex.quote(str(folder / 'hybrid_fnl.yaml'))}")
+        if joint:
+            samples = read_samples(draft / "joint_survey.yaml")
+            tracers = {n: Tracer(each.fiducial_bias or 0) for n, each in samples.members.items()}
+            write_mock(samples, None, tracers, _SEED, force=False)
+            prepare(
+                draft / "joint_survey.yaml",
+                draft / "joint_data",
+                threads=threads,
+                progress=progress,
+            )
+    run = folder / ("joint_fnl.yaml" if joint else "hybrid_fnl.yaml")
+    logger.info(f"wrote {folder}; next: cobaya-run {shlex.quote(str(run))}")

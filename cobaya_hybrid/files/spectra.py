@@ -107,9 +107,15 @@ def read_multipoles(
 
 
 def read_window_multipoles(
-    path: Path, columns: Mapping[str, Column] | None = None, h: float | None = None
+    path: Path,
+    columns: Mapping[str, Column] | None = None,
+    h: float | None = None,
+    normalised: bool = False,
 ) -> tuple[FloatArray, dict[int, FloatArray]]:
-    """Ascending separations s in Mpc/h and {l: Q_l(s)}, divided by Q_0 at the smallest s."""
+    """Ascending separations s in Mpc/h and {l: Q_l(s)}.
+
+    Unless they are already `normalised`, they are divided by Q_0 at the smallest s.
+    """
     columns = columns or choose_table(path, _window_columns)[1]
     if not {"s", "Q0"} <= set(columns) or not all(re.fullmatch(r"s|Q\d+", c) for c in columns):
         raise InputError(f"{path}: a window's columns are s, Q0, Q2 ..., not {', '.join(columns)}")
@@ -125,7 +131,11 @@ def read_window_multipoles(
     if len(s) < 2 or s[0] < 0 or np.any(np.diff(s) == 0):
         raise InputError(f"{path}: s must have two or more values, distinct and not negative")
     # Q_0 is an autocorrelation, so it peaks at s = 0.
-    if not 0 < monopole.max() <= 1.1 * monopole[0]:
+    if normalised and not 0.1 < monopole[0] < 10:
+        raise InputError(
+            f"{path}: a `normalised` Q0 starts near 1, but this starts at {monopole[0]:g}"
+        )
+    if not normalised and not 0 < monopole.max() <= 1.1 * monopole[0]:
         raise InputError(
             f"{path}: Q0 should be largest at the smallest s, but is {monopole[0]:g} there and "
             f"reaches {monopole.max():g}; remove noisy first rows, or divide pair counts by volume"
@@ -135,7 +145,8 @@ def read_window_multipoles(
             f"{path}: the window reaches beyond s = {MAX_SEPARATION:g}; is s in Mpc/h?"
         )
     order, s = order[s <= MAX_SEPARATION], s[s <= MAX_SEPARATION]
-    return s, {ell: q[order] / monopole[0] for ell, q in _by_ell(values, "Q").items()}
+    norm = 1.0 if normalised else monopole[0]
+    return s, {ell: q[order] / norm for ell, q in _by_ell(values, "Q").items()}
 
 
 def read_mock_spectra(

@@ -3,26 +3,31 @@
 There the power varies across the window, and the constraints remove much of a bin. But few modes
 matter: a bin is a quadratic form D^T B D in the field's coefficients D on a small basis of
 harmonics times radial functions. Their covariance C comes from the spherical half's integrals, and
-the bins' covariance is 2 tr(B C B' C).
+the bins' covariance is 2 tr(B C B' C), with the coefficients of all samples in D.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
-from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.cartesian.bins import Bins
+from cobaya_hybrid.hybrid.forms import form_covariance
+from cobaya_hybrid.keys import Key, pick
 from cobaya_hybrid.maths.bessel import multipole_bessels
 from cobaya_hybrid.maths.matrices import symmetric_power
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.basis import Basis
-from cobaya_hybrid.spherical.couplings import angular_couplings
 from cobaya_hybrid.spherical.covariance import ModeSpace
-from cobaya_hybrid.survey.build import Setup
+from cobaya_hybrid.spherical.cross import CrossSpace, Patch, joint_couplings
+from cobaya_hybrid.survey.joint import Setups
 from cobaya_hybrid.survey.selection import Selection
 
 # Bins that end below this k R are exact.
@@ -99,60 +104,128 @@ def _constraints(space: ModeSpace, selection: Selection) -> tuple[FloatArray, Fl
     return np.hstack([removed, patterns[:, :1] * overlaps]), np.hstack([measured, by_shell])
 
 
-def _field_covariance(space: ModeSpace, setup: Setup, b1: float, noise: float) -> FloatArray:
-    kernels = space.kernels(setup.theory.epochs, setup.population)
-    field = Field(setup.population).at(Tracer(b1))
-    signal = space.signal(kernels.integrals(setup.theory, field, space.blocks)[0])
-    covariance = signal + noise * space.shot_noise()
-    removed, measured = _constraints(space, setup.selection)
-    covariance -= removed @ (measured.T @ covariance)
-    return covariance - (covariance @ measured) @ removed.T
+class _Expansion:
+    """One sample's basis for its first `count` bins, and the waves of those bins on it."""
+
+    def __init__(self, selection: Selection, bins: Bins, count: int, ells: tuple[int, ...]) -> None:
+        self.selection, radial = selection, selection.radial
+        used = bins.average[:count].any(axis=0)
+        k, weights = bins.nodes[used], bins.average[:count, used].sum(axis=0)
+        s = np.linspace(radial.r_min, radial.r_max, _POINTS)
+        degrees = np.arange(int(k.max() * radial.r_max) + 4)
+        waves = multipole_bessels((0, *ells), degrees, np.outer(k, s)) * np.sqrt(weights)[:, None]
+        tables = waves.swapaxes(0, 1).reshape(degrees.size, -1, s.size)
+        self.basis = basis = _spanning_basis(s, tables, selection, k.max())
+        # With axes (0 and then each l, radial function, k).
+        own = basis.coefficients(waves)[:, basis.degree, :, np.arange(basis.degree.size)]
+        self.waves = own.swapaxes(0, 1)
+
+
+def _field_covariances(
+    setups: Setups,
+    sides: Mapping[str, _Expansion],
+    biases: Mapping[str, float],
+    noises: Mapping[str, float],
+) -> tuple[dict[str, ModeSpace], dict[Key, FloatArray]]:
+    """Of each sample's constrained coefficients, and between those of every two."""
+    patches = {
+        name: Patch(side.basis, _FIELD_DEGREES, side.selection.footprint, side.selection.footprint)
+        for name, side in sides.items()
+    }
+    own, crosses = joint_couplings(patches, Team())
+    spaces = {n: ModeSpace(side.basis, own[n], side.selection.radial) for n, side in sides.items()}
+    constraints = {name: _constraints(spaces[name], sides[name].selection) for name in sides}
+    result = {}
+    for key in [*((name,) for name in sides), *crosses]:
+        members, cones = pick(setups.members, key), setups.cones(key)
+        fields = [Field(cone.population) for cone in cones]
+        product = Product([each.theory for each in members], fields).at(
+            *map(Tracer, pick(biases, key))
+        )
+        if len(key) == 1:
+            space = spaces[key[0]]
+            kernels = space.kernels(cones[0].epochs, cones[0].population)
+            matrix = space.signal(kernels.integrals(product, space.blocks)[0])
+            matrix += noises[key[0]] * space.shot_noise()
+        else:
+            both = CrossSpace(pick(spaces, key), crosses[key])
+            matrix = both.signal(both.kernels(cones).integrals(product, both.blocks)[0])
+        removed, measured = constraints[key[0]]
+        matrix -= removed @ (measured.T @ matrix)
+        removed, measured = constraints[key[-1]]
+        result[key] = matrix - (matrix @ measured) @ removed.T
+    return spaces, result
+
+
+def _form(
+    sides: tuple[_Expansion, ...], is_isotropic: bool, multipole: int, nodes: IntArray
+) -> Any:
+    """B of the bin with these `nodes` and the `multipole`-th measured l, short of its norm."""
+    first, second = sides[0], sides[-1]
+    form = first.waves[1 + multipole][:, nodes] @ second.waves[0][:, nodes].T
+    if len(sides) == 1:
+        form = (form + form.T) / 2
+    spans = zip(first.basis.radial_blocks, second.basis.radial_blocks, strict=False)
+    blocks = [form[span] for span in spans]
+    if not is_isotropic:
+        blocks = [sparse.kron(sparse.eye(2 * L + 1), block) for L, block in enumerate(blocks)]
+    matrix = sparse.block_diag(blocks, "csr")
+    matrix.resize(form.shape if is_isotropic else (first.basis.size, second.basis.size))
+    return matrix
 
 
 def exact_covariance(
-    setup: Setup, bins: Bins, count: int, ells: tuple[int, ...], b1: float, noise: float
+    setups: Setups,
+    bins: Bins,
+    counts: Mapping[Key, int],
+    ells: tuple[int, ...],
+    biases: Mapping[str, float],
+    noises: Mapping[str, float],
 ) -> FloatArray:
-    """Of the first `count` bins of each multipole, stacked."""
-    selection, radial = setup.selection, setup.selection.radial
-    used = bins.average[:count].any(axis=0)
-    k, average = bins.nodes[used], bins.average[:count, used]
-    s = np.linspace(radial.r_min, radial.r_max, _POINTS)
-    degrees = np.arange(int(k.max() * radial.r_max) + 4)
-    waves = (
-        multipole_bessels((0, *ells), degrees, np.outer(k, s)) * np.sqrt(average.sum(0))[:, None]
-    )
-    tables = waves.swapaxes(0, 1).reshape(degrees.size, -1, s.size)
-    basis = _spanning_basis(s, tables, selection, k.max())
-    couplings = angular_couplings(selection.footprint, basis.lmax, _FIELD_DEGREES, Team())
-    space = ModeSpace(basis, couplings, radial)
-    covariance = _field_covariance(space, setup, b1, noise)
+    """Of the first `counts` bins of each spectrum, stacked by spectrum and then by multipole."""
+    sides = {
+        name: _Expansion(selection, bins, counts[name,], ells)
+        for name, selection in setups.turned.items()
+        if (name,) in counts
+    }
+    spaces, blocks = _field_covariances(setups, sides, biases, noises)
+    is_isotropic = next(iter(spaces.values())).is_isotropic
+    forms = {
+        key: [
+            _form(pick(sides, key), is_isotropic, index, np.flatnonzero(bins.average[row]))
+            * (4 * np.pi * (2 * ell + 1) / setups.pairs[key].norm)
+            for index, ell in enumerate(ells)
+            for row in range(count)
+        ]
+        for key, count in counts.items()
+    }
+    copies = {
+        name: 2.0 * side.basis.degree + 1 if is_isotropic else np.ones(side.basis.size)
+        for name, side in sides.items()
+    }
 
-    own = np.arange(basis.degree.size)
-    plain, *weighted = basis.coefficients(waves)[:, basis.degree, :, own].swapaxes(0, 1)
-    products = []
-    for ell, factor in zip(ells, weighted, strict=True):
-        for inside in average > 0:
-            form = factor[:, inside] @ plain[:, inside].T
-            form = (form + form.T) * (2 * np.pi * (2 * ell + 1) / selection.norm)
-            blocks = [form[block, block] for block in basis.radial_blocks]
-            if not space.is_isotropic:
-                blocks = [sparse.kron(sparse.eye(2 * L + 1), b) for L, b in enumerate(blocks)]
-            products.append((sparse.block_diag(blocks, "csr") @ covariance).astype(np.float32))
-    copies = 2.0 * basis.degree + 1 if space.is_isotropic else np.ones(basis.size)
-    result = [[2 * np.einsum("ij,ji->i", a, b) @ copies for b in products] for a in products]
-    return np.array(result)
+    def covariance(a: str, c: str) -> FloatArray:
+        return blocks[a,] if a == c else blocks[a, c] if (a, c) in blocks else blocks[c, a].T
+
+    return form_covariance(forms, covariance, copies)
 
 
 def with_exact_low_bins(
-    covariance: FloatArray, setup: Setup, bins: Bins, ells: tuple[int, ...], b1: float, noise: float
+    covariance: FloatArray,
+    setups: Setups,
+    bins: Bins,
+    ells: tuple[int, ...],
+    biases: Mapping[str, float],
+    noises: Mapping[str, float],
 ) -> FloatArray:
     """`covariance` with the lowest bins exact. A linear map does it, so it stays positive."""
-    count = int(np.count_nonzero(bins.edges[:, 1] * setup.selection.radial.r_max <= PHASE))
-    if count == 0:
+    is_low = {key: bins.edges[:, 1] * pair.radius <= PHASE for key, pair in setups.pairs.items()}
+    counts = {key: int(flags.sum()) for key, flags in is_low.items() if flags.any()}
+    if not counts:
         return covariance
-    low = np.add.outer(bins.k.size * np.arange(len(ells)), np.arange(count)).ravel()
+    low = np.flatnonzero(np.repeat([*is_low.values()], len(ells), axis=0))
     block = np.ix_(low, low)
-    exact = exact_covariance(setup, bins, count, ells, b1, noise)
+    exact = exact_covariance(setups, bins, counts, ells, biases, noises)
     old, new = np.sqrt(covariance[block].diagonal()), np.sqrt(exact.diagonal())
     turn = symmetric_power(exact / np.outer(new, new), 0.5) @ symmetric_power(
         covariance[block] / np.outer(old, old), -0.5

@@ -7,12 +7,14 @@ The estimator is a quadratic form in the field (Wen et al. 2024), so
 K couples the estimator's degree a to the matter field's L through the mask, H^L is the spherical
 half's integral for a pair of radial functions, and g_la is `multipole_bessels`. All of these
 functions lie in the span of a few dozen, so a cosmology needs H^L on those alone.
+For a cross multipole, K holds both masks, and the two functions are the two samples'.
 
 The sum gives the lowest bins, as a correction to the plane-parallel model. Both are taken with
 the same taper on the matter field's short waves, for which it and Limber's lensing are right. In
 higher bins the correction is Limber's lensing, and a rest that falls as P_0 / k^2.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,11 +28,11 @@ from cobaya_hybrid.cartesian.model import Window
 from cobaya_hybrid.maths.bessel import multipole_bessels
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.maths.splines import degree_weights
-from cobaya_hybrid.physics.cosmology import Epochs, LinearTheory
 from cobaya_hybrid.physics.field import Field
-from cobaya_hybrid.physics.tracer import Population, Tracer
+from cobaya_hybrid.physics.product import Product, damped
+from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.kernels import RadialKernels
-from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.survey.radial import Cone
 
 # Bins that end below this k R are exact. So is the first, unless it ends above the second.
 PHASE, MAX_PHASE = 105.0, 300.0
@@ -46,13 +48,13 @@ _EVERY_DEGREE, _DEGREE_STEP, _WAVENUMBER_STEP = 12, 0.15, 0.01
 
 @dataclass(frozen=True)
 class Coupling:
-    """All that the exact mean needs of the footprint."""
+    """All that the exact mean needs of the footprints."""
 
-    spectrum: FloatArray  # the mask's squared harmonics, summed over m
+    spectrum: FloatArray  # the product of the masks' harmonics, summed over m
     removal: Removal | None
 
     def matrix(self, rows: int, columns: int) -> FloatArray:
-        """K[a, L] = sum_mM M[am, LM]^2 = (2a + 1)(2L + 1) / (8 pi) int dmu xi(mu) L_a L_L.
+        """K[a, L] = sum_mM M M'[am, LM] = (2a + 1)(2L + 1) / (8 pi) int dmu xi(mu) L_a L_L.
 
         xi is the Legendre series of `spectrum` (Hivon et al. 2002).
         """
@@ -90,36 +92,31 @@ def _degree_nodes(resolved: int, highest: int, distance: float) -> IntArray:
 class ExactBins:
     """The exact mean of the first `count` bins, from the matter waves under `taper`."""
 
-    def __init__(
-        self,
-        coupling: Coupling,
-        radial: RadialSelection,
-        norm: float,
-        bins: Bins,
-        epochs: Epochs,
-        population: Population,
-    ) -> None:
-        self.count = exact_bins(bins, radial.r_max)
+    def __init__(self, coupling: Coupling, cones: Sequence[Cone], norm: float, bins: Bins) -> None:
+        radials = [cone.radial for cone in cones]
+        near, radius = min(each.r_max for each in radials), max(each.r_max for each in radials)
+        self.count = exact_bins(bins, radius)
         k = bins.edges[self.count - 1, 1]
-        least = _LEAST_PHASE if population.magnification is None else _LENSING_PHASE
-        phase = max(_WAVE_REACH * k * radial.r_max, least)
+        is_lensed = any(cone.population.magnification is not None for cone in cones)
+        q_max = max(_WAVE_REACH * k, (_LENSING_PHASE if is_lensed else _LEAST_PHASE) / radius)
         # Short of the kernels' limit, as the true distances may be longer than the fiducial ones.
-        self._last_wave = 0.9 * phase / radial.r_max
-        s, vectors = _band_limited(radial.r_min, radial.r_max, k)
+        self._last_wave = 0.9 * q_max
+        s, vectors = _band_limited(min(each.r_min for each in radials), radius, k)
         functions = CubicSpline(s, vectors.T, axis=1)
-        shells, volume = radial.shells(k)
-        counts = volume * radial.window(shells)
-        degrees = np.arange(int(k * radial.r_max + 3 * np.cbrt(k * radial.r_max)) + 6)
-        top = population.true_range(epochs, radial.r_min, radial.r_max)[1]
-        nodes = _degree_nodes(
-            degrees.size, int(phase * top / radial.r_max), np.average(shells, weights=counts)
-        )
-        self.kernels = RadialKernels(functions, radial, epochs, population, nodes, phase)
+        means, distances = [], []
+        for radial in radials:
+            shells, volume = radial.shells(k)
+            counts = volume * radial.window(shells)
+            means.append(functions(shells) @ counts / counts.sum())
+            distances.append(np.average(shells, weights=counts))
+        degrees = np.arange(int(k * near + 3 * np.cbrt(k * near)) + 6)
+        top = min(cone.true_range[1] for cone in cones)
+        nodes = _degree_nodes(degrees.size, max(int(q_max * top), degrees.size), min(distances))
+        self.kernels = RadialKernels([functions] * len(cones), cones, nodes, q_max)
 
         to_nodes = degree_weights(nodes, np.arange(nodes[-1] + 1))
         mixing = (coupling.matrix(degrees.size, len(to_nodes)) @ to_nodes).T
-        means, constant = functions(shells) @ counts / counts.sum(), vectors.sum(axis=0)
-        removal, size = coupling.removal, vectors.shape[1]
+        removal, size, constant = coupling.removal, vectors.shape[1], vectors.sum(axis=0)
         degrees = np.arange(max(degrees.size, removal.size if removal else 0))
         forms = np.zeros((len(ELLS), self.count, nodes.size, size**2), np.float32)
         for index in range(self.count):
@@ -130,7 +127,8 @@ class ExactBins:
             form = mixing @ direct[:, : mixing.shape[1]]
             if removal:
                 plain = plain[:, : removal.size]
-                change = removal.change(plain, (plain @ means)[..., None] * constant, weights)
+                overall = [(plain @ mean)[..., None] * constant for mean in means]
+                change = removal.change([plain], overall, weights)
                 change = change.reshape(len(ELLS), removal.size, -1)
                 form += degree_weights(nodes, np.arange(removal.size)).T @ change
             forms[:, index] = form * (4 * np.pi * (2 * np.array(ELLS) + 1) / norm)[:, None, None]
@@ -144,9 +142,9 @@ class ExactBins:
     def remainder(self, q: FloatArray) -> FloatArray:
         return 1 - self.taper(q)
 
-    def templates(self, theory: LinearTheory, field: Field) -> FloatArray:
-        """For each of `field.pairs`, with axes (template, l, bin)."""
-        integrals = self.kernels.integrals(theory, field, dtype=np.float32, taper=self.taper)
+    def templates(self, product: Product) -> FloatArray:
+        """For each of `product.pairs`, with axes (template, l, bin)."""
+        integrals = self.kernels.integrals(product, dtype=np.float32, taper=self.taper)
         values = integrals.reshape(len(integrals), -1) @ self._forms.T
         return np.asarray(values, float).reshape(len(integrals), len(ELLS), self.count)
 
@@ -160,49 +158,47 @@ class Mean:
         # Fingers of God barely touch the correction, so a typical direction serves.
         self._k_parallel_squared = bins.k**2 / 3
 
-    def templates(self, theory: LinearTheory, field: Field) -> FloatArray:
-        """For each of `field.pairs`: the window's template, and then the correction to each bin."""
+    def _decay(self, product: Product, count: int) -> FloatArray:
+        """P_0 / k^2 of a usual bias in the bins after the first `count`, over the last of those."""
+        fields = [Field(field.population, ()).at(Tracer(2.0)) for field in product.fields]
+        power = self.window.templates(Product(product.theories, fields))[0]
+        shape = self.window.multipoles(power)[0] / self._k**2
+        return np.asarray(shape[count:] / shape[count - 1])
+
+    def templates(self, product: Product) -> FloatArray:
+        """For each of `product.pairs`: the window's template, then the correction to each bin."""
         window, exact = self.window, self.exact
-        plain = window.templates(theory, field)
+        plain = window.templates(product)
         if exact is None:
             return plain
-        tapered = np.array([*map(window.multipoles, window.templates(theory, field, exact.taper))])
-        low = exact.templates(theory, field) - tapered[..., : exact.count]
-        if field.effects:
-            low += limber_templates(window, theory, field, self._k[: exact.count], exact.remainder)
-        shape = window.predict(theory, field.population, Tracer(2.0))[0] / self._k**2
-        decay = shape[exact.count :] / shape[exact.count - 1]
+        tapered = np.array([*map(window.multipoles, window.templates(product, exact.taper))])
+        low = exact.templates(product) - tapered[..., : exact.count]
+        if product.has_effects:
+            low += limber_templates(window, product, self._k[: exact.count], exact.remainder)
+        decay = self._decay(product, exact.count)
         high = low[..., -1:] * decay
-        if field.effects and decay.size:
-            lasting = limber_templates(window, theory, field, self._k[exact.count - 1 :])
+        if product.has_effects and decay.size:
+            lasting = limber_templates(window, product, self._k[exact.count - 1 :])
             high += lasting[..., 1:] - lasting[..., :1] * decay
         return np.hstack([plain, np.concatenate([low, high], axis=-1).reshape(len(plain), -1)])
 
-    def multipoles(self, summed: FloatArray, tracer: Tracer) -> FloatArray:
+    def multipoles(self, summed: FloatArray, *tracers: Tracer) -> FloatArray:
         """Axes (l, bin), from the weighted sum of the templates."""
-        model = self.window.multipoles(summed[: self._split], tracer)
+        model = self.window.multipoles(summed[: self._split], *tracers)
         if self.exact is not None:
             correction = summed[self._split :].reshape(model.shape)
-            if tracer.sigma_v:
-                correction = correction * tracer.damping(self._k_parallel_squared) ** 2
-            model += correction
+            model += damped(correction, tracers, self._k_parallel_squared)
         return model
 
-    def predict(self, theory: LinearTheory, field: Field, tracer: Tracer) -> FloatArray:
+    def predict(self, product: Product, *tracers: Tracer) -> FloatArray:
         """`multipoles` at one point, with no templates to keep."""
-        return self.multipoles(self.templates(theory, field.at(tracer))[0], tracer)
+        return self.multipoles(self.templates(product.at(*tracers))[0], *tracers)
 
 
 def mean_of(
-    window: Window,
-    bins: Bins,
-    coupling: Coupling,
-    radial: RadialSelection,
-    norm: float,
-    epochs: Epochs,
-    population: Population,
+    window: Window, bins: Bins, coupling: Coupling, cones: Sequence[Cone], norm: float
 ) -> Mean:
-    """For a survey whose selection function is known."""
-    if not exact_bins(bins, radial.r_max):
+    """For samples whose selection functions are known."""
+    if not exact_bins(bins, max(cone.radial.r_max for cone in cones)):
         return Mean(window, bins, None)
-    return Mean(window, bins, ExactBins(coupling, radial, norm, bins, epochs, population))
+    return Mean(window, bins, ExactBins(coupling, cones, norm, bins))

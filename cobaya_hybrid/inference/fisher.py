@@ -1,39 +1,104 @@
-"""Forecast errors, from the curvature of the expected ln L."""
+"""Derivatives of ln L: forecast errors, and the slope towards a best fit.
 
-from itertools import product
+For modes of covariance C, and multipoles of mean m and fixed covariance S,
+
+    F_ij = tr(C^-1 C_,i C^-1 C_,j) / 2 + m_,i^T S^-1 m_,j        (Tegmark, Taylor & Heavens 1997).
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from scipy.linalg import cho_solve, cholesky, lapack
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.fit import Fit, Observation, Templates
 from cobaya_hybrid.physics.tracer import Tracer
 
-_STEPS = {"fnl": 0.5, "b1": 2e-3, "f_scale": 1e-2}
+Point = Mapping[str, float]
+# The model is quadratic in each parameter, so a central difference is exact for any step.
+_STEP = 0.1
 
 
-def fisher_matrix(fit: Fit, truth: dict[str, float], names: tuple[str, ...]) -> FloatArray:
-    """For the parameters `names` of `Tracer.universal`, about the point `truth`."""
-    data = fit.expect(Tracer.universal(**truth))
-    steps = np.diag([_STEPS[name] for name in names])
-    centre = np.array([truth[name] for name in names])
+def _steps(fit: Fit, point: Point, names: Sequence[str]) -> Iterator[list[dict[str, Tracer]]]:
+    for name in names:
+        yield [fit.tracers({**point, name: point[name] + sign * _STEP / 2}) for sign in (1, -1)]
 
-    def loglike(shift: FloatArray) -> float:
-        tracer = Tracer.universal(**truth | dict(zip(names, centre + shift, strict=True)))
-        return float(fit.evaluate(fit.fiducial, tracer, data).loglike[0])
 
-    matrix = np.zeros_like(steps)
-    for i, j in zip(*np.tril_indices(len(names)), strict=True):
-        corners = [
-            a * b * loglike(a * steps[i] + b * steps[j]) for a, b in product((1, -1), repeat=2)
-        ]
-        matrix[i, j] = matrix[j, i] = -sum(corners) / (4 * steps[i, i] * steps[j, j])
+def _covariance_slopes(
+    fit: Fit, templates: Templates, point: Point, names: Sequence[str]
+) -> Iterator[FloatArray]:
+    noises = fit.data.fiducial_noises
+    for ahead, behind in _steps(fit, point, names):
+        change = fit.mode_covariance(templates, ahead, noises)
+        yield (change - fit.mode_covariance(templates, behind, noises)) / _STEP
+
+
+def _white_slopes(
+    fit: Fit, templates: Templates, point: Point, names: Sequence[str], scale: FloatArray
+) -> FloatArray:
+    """S^(-1/2) m_,i, as columns."""
+    assert fit.multipoles is not None
+    noises = fit.data.fiducial_noises
+    slopes = [
+        np.subtract(*(fit.predict(templates, tracers, noises)[0] for tracers in step)) / _STEP
+        for step in _steps(fit, point, names)
+    ]
+    return fit.multipoles.whiten(np.transpose(slopes), scale)
+
+
+def _root(fit: Fit, templates: Templates, point: Point) -> FloatArray:
+    assert fit.modes is not None
+    covariance = fit.mode_covariance(templates, fit.tracers(point), fit.data.fiducial_noises)
+    return np.asarray(cholesky(fit.modes.packing.unpack(covariance), lower=True))
+
+
+def fisher_matrix(fit: Fit, truth: Point, names: Sequence[str]) -> FloatArray:
+    """For the parameters `names`, about the point `truth`, which `Fit.tracers` takes."""
+    matrix, templates = np.zeros((len(names),) * 2), fit.fiducial
+    if fit.modes:
+        packing, root = fit.modes.packing, _root(fit, templates, truth)
+        white = np.empty((len(names), packing.length))
+        for row, slope in zip(white, _covariance_slopes(fit, templates, truth, names), strict=True):
+            row[:] = packing.pack(lapack.dsygst(packing.unpack(slope), root, lower=True)[0])
+        white *= np.sqrt(packing.copies * fit.modes.multiplicity[packing.rows])
+        matrix += white @ white.T * (fit.modes.weight / 2)
+    if fit.multipoles:
+        scale = fit.predict(templates, fit.tracers(truth), fit.data.fiducial_noises)[1]
+        white = _white_slopes(fit, templates, truth, names, scale)
+        matrix += white.T @ white
     return matrix
 
 
-def fisher_errors(fit: Fit, truth: dict[str, float], names: tuple[str, ...]) -> dict[str, float]:
-    """Each parameter's standard deviation, marginalised over the others."""
+def fisher_covariance(fit: Fit, truth: Point, names: Sequence[str]) -> FloatArray:
     matrix = fisher_matrix(fit, truth, names)
-    if np.linalg.eigvalsh(matrix)[0] <= 0:
+    scale = np.sqrt(matrix.diagonal())
+    if scale.min() < 1e-10 or np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] < 1e-12:
         raise InputError(f"these data do not constrain {', '.join(names)} together; is b1 = p_png?")
-    return dict(zip(names, np.sqrt(np.linalg.inv(matrix).diagonal()).tolist(), strict=True))
+    return np.linalg.inv(matrix)
+
+
+def fisher_errors(fit: Fit, truth: Point, names: Sequence[str]) -> dict[str, float]:
+    """Each parameter's standard deviation, marginalised over the others."""
+    errors = np.sqrt(fisher_covariance(fit, truth, names).diagonal())
+    return dict(zip(names, errors.tolist(), strict=True))
+
+
+def expected_gradient(
+    fit: Fit, templates: Templates, point: Point, names: Sequence[str], data: Observation
+) -> FloatArray:
+    """Of ln L for Asimov `data`. Their modes x give tr[(C^-1 x x^T - 1) C^-1 C_,i] / 2."""
+    gradient = np.zeros(len(names))
+    if fit.modes:
+        packing, root = fit.modes.packing, _root(fit, templates, point)
+        weighted = cho_solve((root, True), data.modes[..., 0])
+        inverse = lapack.dpotri(root, lower=True)[0] * fit.modes.multiplicity
+        excess = packing.pack(weighted @ weighted.T - inverse) * packing.copies
+        slopes = _covariance_slopes(fit, templates, point, names)
+        gradient += [excess @ slope * (fit.modes.weight / 2) for slope in slopes]
+    if fit.multipoles:
+        assert data.scale is not None
+        mean = fit.predict(templates, fit.tracers(point), data.noises)[0]
+        residual = fit.multipoles.whiten(data.multipoles - mean[:, None], data.scale)[:, 0]
+        gradient += residual @ _white_slopes(fit, templates, point, names, data.scale)
+    return gradient

@@ -10,31 +10,39 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.hybrid.overlap import Overlap
-from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.inference.conditioning import Conditioning
+from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.keys import Key, for_each, own_name, pick
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
-from cobaya_hybrid.physics.tracer import Population, Tracer
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.physics.product import Product
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 
 logger = logging.getLogger(__name__)
 
 # Above this share of the bins' variance, what conditioning leaves is a small, uncertain difference.
 _MAX_OVERLAP = 0.6
 _NOTHING = np.zeros((0, 0))
+# One for each sample, or one for all.
+Tracers = Tracer | Mapping[str, Tracer]
 
 
 @dataclass(frozen=True)
 class Templates:
-    """All that depends on the cosmology alone. Rows follow `field.pairs`."""
+    """All that depends on the cosmology alone. A spectrum's rows follow its product's `pairs`."""
 
-    theory: LinearTheory
-    field: Field
-    modes: FloatArray
-    multipoles: FloatArray
-    overlap: FloatArray
+    theories: Mapping[str, LinearTheory]
+    fields: Mapping[str, Field]
+    products: dict[Key, Product]
+    modes: dict[Key, FloatArray]
+    multipoles: dict[Key, FloatArray]
+    overlap: dict[Key, FloatArray]
+
+    def coefficients(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
+        return {key: each.coefficients(*pick(tracers, key)) for key, each in self.products.items()}
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,7 @@ class Observation:
 
     modes: FloatArray
     multipoles: FloatArray
-    noise: float
+    noises: Mapping[str, float]
     scale: FloatArray | None = None  # for expected data: the true `MultipoleFit.scale`
 
 
@@ -60,16 +68,22 @@ class Scores(NamedTuple):
         return np.asarray(self.spherical + self.cartesian)
 
 
-def field_of(population: Population, options: FitOptions) -> Field:
-    """The prepared `population` with the terms and the evolution that the `options` ask for."""
-    if options.bias_evolution is not None:
-        population = replace(population, evolution=options.bias_evolution, table=None)
-    if options.relativistic and population.magnification is None:
+def _fields(data: Dataset, options: FitOptions) -> dict[str, Field]:
+    """Of the samples that the `options` choose, with the terms and evolution that they ask for."""
+    fields = {}
+    for name in options.chosen_samples(list(data.by_name)):
+        population = data.by_name[name].geometry.population
+        if options.bias_evolution is not None:
+            population = replace(population, evolution=options.bias_evolution, table=None)
+        fields[name] = Field(
+            population, () if population.magnification is None else options.relativistic
+        )
+    if options.relativistic and not any(field.effects for field in fields.values()):
         raise InputError(
             "relativistic: these terms need `magnification_bias` in the survey file; add it and "
             "prepare the data again"
         )
-    return Field(population, options.relativistic)
+    return fields
 
 
 class Fit:
@@ -77,21 +91,23 @@ class Fit:
 
     def __init__(self, data: Dataset, kind: str, options: FitOptions | None = None) -> None:
         options = options or FitOptions()
-        self.geometry = geometry = data.geometry
-        self.field = field_of(geometry.population, options)
+        self.data, self.fields = data, _fields(data, options)
+        self.theories = {name: data.by_name[name].geometry.theory for name in self.fields}
         self.modes = self.multipoles = None
-        self.overlap: Overlap | None = None
+        self.overlap: Conditioning | None = None
         if kind != "cartesian":
-            self.modes = ModeFit(geometry, data.spherical, self.field, options)
+            self.modes = JointModes(data, self.fields, options)
         if kind != "spherical":
-            self.multipoles = MultipoleFit(geometry, options, self.modes.k_hyb if self.modes else 0)
+            k_hyb = {n: self.modes.members[n].k_hyb if self.modes else 0 for n in self.fields}
+            self.multipoles = MultipoleFit(data, options, k_hyb)
         self.explained: FloatArray | float = 0.0
         if self.modes:
-            tracer = Tracer(geometry.fiducial_bias)
-            signal = self.modes.templates(geometry.theory, self.field.at(tracer))[0]
-            covariance = self.modes.covariance(signal, tracer, geometry.fiducial_noise)
+            tracers, blocks = data.fiducial_tracers, self.modes.blocks
+            products = self._products(self.theories, self.fields_at(tracers))
+            signals = {key: block.templates(products[key])[0] for key, block in blocks.items()}
+            covariance = self.modes.covariance(signals, tracers, data.fiducial_noises)
             if self.multipoles and options.overlap == "condition":
-                self._condition(Overlap(geometry, self.modes, self.multipoles), covariance)
+                self._condition(Conditioning(data, self.modes, self.multipoles), covariance)
             if self.modes.packing.whiten(covariance, np.ones((self.modes.packing.size, 1))) is None:
                 raise InputError(
                     "the SFB modes' covariance is not positive definite at the fiducial point"
@@ -99,7 +115,7 @@ class Fit:
         if self.multipoles:
             self.multipoles.factorise(self.explained)
 
-    def _condition(self, overlap: Overlap, covariance: FloatArray) -> None:
+    def _condition(self, overlap: Conditioning, covariance: FloatArray) -> None:
         assert self.multipoles is not None
         explained, total = overlap.explained(covariance), self.multipoles.covariance
         if np.linalg.eigvals(np.linalg.solve(total, explained)).real.max() > _MAX_OVERLAP:
@@ -111,77 +127,128 @@ class Fit:
             return
         self.overlap, self.explained = overlap, explained
 
-    def fixing(self, values: Mapping[str, float]) -> Field:
-        """The field with these fields of `Tracer` held, and all others free."""
-        return Field(self.field.population, self.field.effects, values)
+    def parameters(self, *others: str) -> tuple[str, ...]:
+        """The names of f_NL, and of each sample's bias and `others`."""
+        return ("fnl", *(own_name(name, each) for name in self.fields for each in ("b1", *others)))
 
-    def templates(self, theory: LinearTheory, field: Field | None = None) -> Templates:
-        field = field or self.field
-        modes = self.modes.templates(theory, field) if self.modes else _NOTHING
-        multipoles = self.multipoles.mean.templates(theory, field) if self.multipoles else _NOTHING
-        overlap = self.overlap.traces(modes) if self.overlap else _NOTHING
-        return Templates(theory, field, modes, multipoles, overlap)
+    def tracers(self, point: Mapping[str, float]) -> dict[str, Tracer]:
+        """From `fnl`, and from each sample's `b1`, `p_png` and `f_scale` under their full names."""
+        tracers = {}
+        for name in self.fields:
+            names = {each: own_name(name, each) for each in ("b1", "p_png", "f_scale")} | {
+                "fnl": "fnl"
+            }
+            tracers[name] = Tracer.universal(
+                **{k: point[n] for k, n in names.items() if n in point}
+            )
+        return tracers
+
+    def fixing(self, values: Mapping[str, Mapping[str, float]]) -> dict[str, Field]:
+        """Each sample's field with these of its `Tracer`'s attributes held, and all others free."""
+        return {
+            n: Field(each.population, each.effects, values[n]) for n, each in self.fields.items()
+        }
+
+    def fields_at(self, tracers: Mapping[str, Tracer]) -> dict[str, Field]:
+        return {name: field.at(tracers[name]) for name, field in self.fields.items()}
+
+    def _products(
+        self, theories: Mapping[str, LinearTheory], fields: Mapping[str, Field]
+    ) -> dict[Key, Product]:
+        keys = [
+            *(self.modes.blocks if self.modes else ()),
+            *(self.multipoles.means if self.multipoles else ()),
+        ]
+        return {key: Product(pick(theories, key), pick(fields, key)) for key in keys}
+
+    def templates(
+        self, theories: Mapping[str, LinearTheory], fields: Mapping[str, Field] | None = None
+    ) -> Templates:
+        products = self._products(theories, fields := fields or self.fields)
+        blocks, means = (
+            self.modes.blocks if self.modes else {},
+            self.multipoles.means if self.multipoles else {},
+        )
+        modes = {key: block.templates(products[key]) for key, block in blocks.items()}
+        multipoles = {key: mean.templates(products[key]) for key, mean in means.items()}
+        overlap = self.overlap.traces(modes) if self.overlap else {}
+        return Templates(theories, fields, products, modes, multipoles, overlap)
 
     @cached_property
     def fiducial(self) -> Templates:
-        return self.templates(self.geometry.theory)
+        return self.templates(self.theories)
 
-    def mode_covariance(self, templates: Templates, tracer: Tracer, noise: float) -> FloatArray:
+    def mode_covariance(
+        self, templates: Templates, tracers: Mapping[str, Tracer], noises: Mapping[str, float]
+    ) -> FloatArray:
         """Of the kept modes, packed."""
         assert self.modes is not None
-        signal = templates.field.coefficients(tracer) @ templates.modes
-        return self.modes.covariance(signal, tracer, noise)
+        weights = templates.coefficients(tracers)
+        signals = {key: weights[key] @ rows for key, rows in templates.modes.items()}
+        return self.modes.covariance(signals, tracers, noises)
 
-    def observe(self, measurements: Sequence[Measurement]) -> Observation:
+    def models(self, templates: Templates, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
+        """Each spectrum's multipoles, with the window's axes (l, bin)."""
+        assert self.multipoles is not None
+        weights = templates.coefficients(tracers)
+        return {
+            key: mean.multipoles(weights[key] @ templates.multipoles[key], *pick(tracers, key))
+            for key, mean in self.multipoles.means.items()
+        }
+
+    def observe(self, readings: Sequence[Reading]) -> Observation:
         """The catalogues' data, with the mean of their noise levels."""
-        modes = multipoles = _NOTHING
-        if self.modes:
-            modes = self.modes.compress(np.transpose([each.modes for each in measurements]))
-        if self.multipoles:
-            selected = self.multipoles.selected
-            multipoles = np.transpose([each.multipoles[selected] for each in measurements])
+        modes = self.modes.compress(readings) if self.modes else _NOTHING
+        multipoles = (
+            np.transpose([*map(self.multipoles.measured, readings)])
+            if self.multipoles
+            else _NOTHING
+        )
         if self.overlap:
-            multipoles[self.overlap.rows] -= self.overlap.values(modes)
-        return Observation(modes, multipoles, float(np.mean([each.noise for each in measurements])))
+            self.overlap.subtract(multipoles, modes)
+        noises = {n: float(np.mean([each[n,].noise for each in readings])) for n in self.fields}
+        return Observation(modes, multipoles, noises)
 
-    def _predict(
-        self, part: MultipoleFit, templates: Templates, tracer: Tracer, noise: float
+    def predict(
+        self, templates: Templates, tracers: Mapping[str, Tracer], noises: Mapping[str, float]
     ) -> tuple[FloatArray, FloatArray]:
         """The mean of the multipoles' data, and the scale of their scatter."""
-        coefficients = templates.field.coefficients(tracer)
-        model = part.mean.multipoles(coefficients @ templates.multipoles, tracer)
-        mean = part.select(model)
+        assert self.multipoles is not None
+        models = self.models(templates, tracers)
+        mean = self.multipoles.select(models)
         if self.overlap:
-            mean[self.overlap.rows] -= self.overlap.mean(
-                coefficients @ templates.overlap, tracer, noise
-            )
-        return mean, part.scale(model, noise)
+            for key, forms in self.overlap.forms.items():
+                sides = pick(tracers, key)
+                signal = templates.products[key].coefficients(*sides) @ templates.overlap[key]
+                mean[self.overlap.rows[key]] -= forms.mean(signal, sides, noises[key[0]])
+        return mean, self.multipoles.scale(models, noises)
 
-    def expect(self, tracer: Tracer) -> Observation:
-        """Asimov data: their ln L is the mean over surveys of `tracer`, in the fiducial theory.
+    def expect(self, truth: Tracers) -> Observation:
+        """Asimov data: their ln L is the mean over surveys of `truth`, in the fiducial theory.
 
         The multipoles' covariance stays at its true value. If it followed the parameters, it would
         add information that band powers do not hold.
         """
-        noise, modes = self.geometry.fiducial_noise, _NOTHING
-        templates = self.templates(self.geometry.theory, self.field.at(tracer))
+        tracers, noises, modes = for_each(truth, self.fields), self.data.fiducial_noises, _NOTHING
+        templates = self.templates(self.theories, self.fields_at(tracers))
         if self.modes:
-            modes = self.modes.expected_data(self.mode_covariance(templates, tracer, noise))
+            modes = self.modes.expected_data(self.mode_covariance(templates, tracers, noises))
         if not self.multipoles:
-            return Observation(modes, _NOTHING, noise)
-        mean, scale = self._predict(self.multipoles, templates, tracer, noise)
-        return Observation(modes, mean[:, None], noise, scale)
+            return Observation(modes, _NOTHING, noises)
+        mean, scale = self.predict(templates, tracers, noises)
+        return Observation(modes, mean[:, None], noises, scale)
 
-    def evaluate(self, templates: Templates, tracer: Tracer, data: Observation) -> Scores:
-        if not templates.field.allows(tracer):
-            templates = self.templates(templates.theory, self.field.at(tracer))
+    def evaluate(self, templates: Templates, point: Tracers, data: Observation) -> Scores:
+        tracers = for_each(point, self.fields)
+        if not all(field.allows(tracers[name]) for name, field in templates.fields.items()):
+            templates = self.templates(templates.theories, self.fields_at(tracers))
         spherical: tuple[FloatArray | float, FloatArray | float] = (0.0, 0.0)
         cartesian = spherical
         if self.modes:
-            covariance = self.mode_covariance(templates, tracer, data.noise)
+            covariance = self.mode_covariance(templates, tracers, data.noises)
             spherical = self.modes.evaluate(covariance, data.modes)
         if self.multipoles:
-            mean, scale = self._predict(self.multipoles, templates, tracer, data.noise)
+            mean, scale = self.predict(templates, tracers, data.noises)
             scale = scale if data.scale is None else data.scale
             cartesian = self.multipoles.evaluate(data.multipoles - mean[:, None], scale)
         return Scores(spherical[0], cartesian[0], spherical[1], cartesian[1])

@@ -1,4 +1,4 @@
-"""Posteriors of f_NL and b1 on a grid, for many catalogues at once, at the fiducial cosmology."""
+"""Posteriors of f_NL and one sample's b1 on a grid, for many catalogues at once."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,13 +10,11 @@ from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.optimize import minimize
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.inference.fisher import fisher_errors
-from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.fisher import Point, fisher_errors
+from cobaya_hybrid.inference.fit import Fit, Observation, Tracers
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
-from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.storage.dataset import Measurement
+from cobaya_hybrid.storage.dataset import Reading
 
-PARAMETERS = ("fnl", "b1")
 # The likelihoods' default priors, and the grid's reach in Fisher errors.
 _PRIORS = {"fnl": (-1000.0, 1000.0), "b1": (0.1, 10.0)}
 _REACH = -9.0, 11.7
@@ -68,15 +66,15 @@ class PosteriorGrid:
     def density(self) -> FloatArray:
         return np.asarray(np.exp(self.loglike - self.loglike.max(axis=(0, 1))))
 
-    def peak(self, fnl: float, b1: float) -> FloatArray:
+    def peak(self, *point: float) -> FloatArray:
         """The first catalogue's maximum of ln L that is nearest to this point."""
         surface = RectBivariateSpline(self.fnl, self.b1, -self.loglike[..., 0], kx=5, ky=5)
         steps = np.array([self.fnl[1] - self.fnl[0], self.b1[1] - self.b1[0]])
-        start = np.array([fnl, b1])
+        start = np.array(point)
         best = minimize(lambda x: surface.ev(*(start + x * steps)).item(), np.zeros(2), tol=1e-4)
         return np.asarray(start + best.x * steps)
 
-    def marginals(self) -> tuple[Marginal, Marginal]:
+    def marginals(self) -> tuple[Marginal, ...]:
         """Of f_NL and of b1."""
         sums = []
         for start in range(0, self.loglike.shape[-1], 50):
@@ -87,48 +85,62 @@ class PosteriorGrid:
         return Marginal(fine.fnl, fnl), Marginal(fine.b1, b1)
 
 
-def scores(fit: Fit, measurements: Sequence[Measurement], tracers: Sequence[Tracer]) -> FloatArray:
-    """ln L with axes (spherical or Cartesian half, tracer, catalogue).
+def scores(
+    fit: Fit,
+    readings: Sequence[Reading],
+    points: Sequence[Tracers],
+    data: Observation | None = None,
+) -> FloatArray:
+    """ln L at the fiducial cosmology, with axes (spherical or Cartesian half, point, catalogue).
 
     Catalogues share each factorisation. Their noise levels differ slightly, so ln L is
-    interpolated between three levels.
+    interpolated between three levels for each sample. `data` is their observation, if it is known.
     """
-    data, noise = fit.observe(measurements), np.array([each.noise for each in measurements])
-    levels, weights = noise[:1], np.ones((noise.size, 1))
-    if np.ptp(noise) > 0:
-        span = noise.min(), noise.max(), 3
-        levels, weights = chebyshev_nodes(*span), chebyshev_weights(*span, noise)
-    result = np.zeros((2, len(tracers), noise.size))
-    for level, weight in zip(levels, weights.T, strict=True):
-        at_level = replace(data, noise=level)
-        for index, tracer in enumerate(tracers):
-            halves = fit.evaluate(fit.fiducial, tracer, at_level)
+    data, middle, changes = data or fit.observe(readings), {}, []
+    for name in fit.fields:
+        noise = np.array([each[name,].noise for each in readings])
+        middle[name] = float(noise.min() + noise.max()) / 2
+        if np.ptp(noise) > 0:
+            span = noise.min(), noise.max(), 3
+            levels, weights = chebyshev_nodes(*span), chebyshev_weights(*span, noise).T
+            changes += [({name: levels[end]}, weights[end]) for end in (0, 2)]
+    changes.append(({}, np.ones(len(readings)) - sum(weight for _, weight in changes)))
+    result = np.zeros((2, len(points), len(readings)))
+    for change, weight in changes:
+        at_level = replace(data, noises=middle | change)
+        for index, point in enumerate(points):
+            halves = fit.evaluate(fit.fiducial, point, at_level)
             result[0, index] += weight * halves.spherical
             result[1, index] += weight * halves.cartesian
     return result
 
 
+def grid_axis(kind: str, truth: float, error: float, points: int) -> FloatArray:
+    """The default prior of `fnl` or of `b1`, or as much of it as the posteriors can reach."""
+    low, high = np.clip(truth + error * np.array(_REACH), *_PRIORS[kind])
+    return np.linspace(low, high, points)
+
+
 def _on_grid(
-    fit: Fit, truth: dict[str, float], points: int, loglike: Callable[[list[Tracer]], FloatArray]
+    fit: Fit, truth: Point, size: int, loglike: Callable[[Sequence[Tracers]], FloatArray]
 ) -> PosteriorGrid:
-    """The grid spans the default priors, or as much of them as the posteriors can reach."""
-    errors, axes = fisher_errors(fit, truth, PARAMETERS), []
-    for name in PARAMETERS:
-        low, high = np.clip(truth[name] + errors[name] * np.array(_REACH), *_PRIORS[name])
-        axes.append(np.linspace(low, high, points))
-    tracers = [Tracer.universal(**truth | {"fnl": x, "b1": y}) for x, y in product(*axes)]
-    return PosteriorGrid(axes[0], axes[1], loglike(tracers).reshape(points, points, -1))
+    errors = fisher_errors(fit, truth, names := fit.parameters())
+    fnl, b1 = (
+        grid_axis(kind, truth[n], errors[n], size) for kind, n in zip(_PRIORS, names, strict=True)
+    )
+    points = [fit.tracers({**truth, names[0]: x, names[1]: y}) for x, y in product(fnl, b1)]
+    return PosteriorGrid(fnl, b1, loglike(points).reshape(size, size, -1))
 
 
-def fit_mocks(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -> PosteriorGrid:
-    return _on_grid(fit, truth, 45, lambda tracers: scores(fit, mocks, tracers).sum(axis=0))
+def fit_mocks(fit: Fit, mocks: Sequence[Reading], truth: Point) -> PosteriorGrid:
+    return _on_grid(fit, truth, 45, lambda points: scores(fit, mocks, points).sum(axis=0))
 
 
-def expected_posterior(fit: Fit, truth: dict[str, float]) -> PosteriorGrid:
+def expected_posterior(fit: Fit, truth: Point) -> PosteriorGrid:
     """Of the Asimov data."""
-    data = fit.expect(Tracer.universal(**truth))
+    data = fit.expect(fit.tracers(truth))
 
-    def loglike(tracers: list[Tracer]) -> FloatArray:
-        return np.array([fit.evaluate(fit.fiducial, tracer, data).loglike for tracer in tracers])
+    def loglike(points: Sequence[Tracers]) -> FloatArray:
+        return np.array([fit.evaluate(fit.fiducial, point, data).loglike for point in points])
 
     return _on_grid(fit, truth, 25, loglike)

@@ -1,4 +1,4 @@
-"""The Gaussian likelihood of the compressed SFB modes."""
+"""One sample's kept SFB modes, and their covariance."""
 
 import logging
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from cobaya_hybrid.maths.bessel import bessel_zeros
 from cobaya_hybrid.maths.packed import Packing
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.spherical.compression import (
     Concentration,
@@ -53,11 +54,9 @@ class ModeFit:
         self.projection = self._projection(part, options)
         self.packing = Packing(self.projection.multiplicity.size)
         self.multiplicity = self.projection.multiplicity.astype(float)
-        self.weight = 2.0 if options.count_both_signs else 1.0
-        self._constant = self.projection.count * np.log(2 * np.pi)
         is_large = not self.space.is_isotropic and self.space.basis.size > _DOUBLE_PRECISION_MODES
         self.dtype = np.float32 if is_large else np.float64
-        self._vectors = np.asarray(self.projection.vectors, self.dtype)
+        self.vectors = np.asarray(self.projection.vectors, self.dtype)
         self._tolerance = options.template_tolerance if is_large else 0
         self._reused: dict[Field, list[Callable[[FloatArray], FloatArray]]] = {}
         if options.k_trunc is not None:
@@ -119,33 +118,34 @@ class ModeFit:
         """The covariance of all modes, as a matrix of the mode space."""
         space, kernels = self.space, kernels or self.kernels
         if tracer.sigma_v:
-            kernels = kernels.of(partial(space.basis.damped, damping=tracer.damping))
-        matrix = space.signal(kernels.integrals(theory, self.field.at(tracer), space.blocks)[0])
+            kernels = kernels.of([partial(space.basis.damped, damping=tracer.damping)])
+        product = Product.of(theory, self.field).at(tracer)
+        matrix = space.signal(kernels.integrals(product, space.blocks)[0])
         matrix += noise * space.shot_noise()
         return matrix + tracer.shot_offset * space.white_signal() if tracer.shot_offset else matrix
 
     def projected(self, integrals: FloatArray) -> FloatArray:
         """sum_L G^L H^L between the kept modes, packed."""
         return self.packing.pack(
-            self.space.signal(integrals.astype(self.dtype, copy=False), self._vectors)
+            self.space.signal(integrals.astype(self.dtype, copy=False), self.vectors)
         )
 
-    def _projections(self, field: Field) -> list[Callable[[FloatArray], FloatArray]]:
-        count = len(field.pairs)
+    def _projections(self, product: Product) -> list[Callable[[FloatArray], FloatArray]]:
+        count, field = len(product.pairs), product.fields[0]
         if not self._tolerance or count == 1:
             return [self.projected] * count
         if field not in self._reused:
-            room = _REUSE_MEMORY_SHARE * available_memory() / (4 * count * self.packing.rows.size)
+            room = _REUSE_MEMORY_SHARE * available_memory() / (4 * count * self.packing.length)
             setting = self.projected, self._tolerance, int(np.clip(room, 1, _MAX_REUSED))
             self._reused = {field: [ReusedProjection(*setting) for _ in range(count)]}
         return self._reused[field]
 
-    def templates(self, theory: LinearTheory, field: Field) -> FloatArray:
-        """The signal between the kept modes for each of `field.pairs`, packed."""
-        integrals = self.kernels.integrals(theory, field, self.space.blocks, self.dtype)
-        result = np.empty((len(integrals), self.packing.rows.size))
+    def templates(self, product: Product) -> FloatArray:
+        """The signal between the kept modes for each of `product.pairs`, packed."""
+        integrals = self.kernels.integrals(product, self.space.blocks, self.dtype)
+        result = np.empty((len(integrals), self.packing.length))
         for row, projection, integral in zip(
-            result, self._projections(field), integrals, strict=True
+            result, self._projections(product), integrals, strict=True
         ):
             row[:] = projection(integral)
         return result
@@ -171,19 +171,3 @@ class ModeFit:
     def compress(self, modes: FloatArray) -> FloatArray:
         """Modes with axes (mode, catalogue) as data with axes (kept mode, column, catalogue)."""
         return np.tensordot(self.projection.vectors, self.space.columns(modes), (0, 0))
-
-    def expected_data(self, covariance: FloatArray) -> FloatArray:
-        """Data whose ln L is the mean over the Gaussian with this packed covariance."""
-        factor = np.linalg.cholesky(self.packing.unpack(covariance))
-        return np.asarray(factor * np.sqrt(self.multiplicity))[..., None]
-
-    def evaluate(self, covariance: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """ln L and chi^2 of each catalogue; -inf where the covariance is not positive definite."""
-        count = data.shape[-1]
-        result = self.packing.whiten(covariance, data.reshape(len(data), -1))
-        if result is None:
-            return np.full(count, -np.inf), np.full(count, np.inf)
-        white, diagonal = result
-        chi2 = np.einsum("ij,ij->j", white, white).reshape(-1, count).sum(axis=0)
-        rest = 2 * self.multiplicity @ np.log(diagonal) + self._constant
-        return (chi2 + rest) * (-self.weight / 2), chi2

@@ -1,16 +1,16 @@
-"""The likelihood of the power spectrum multipoles."""
+"""The likelihood of the auto and cross power spectrum multipoles."""
+
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from cobaya_hybrid.arrays import BoolArray, FloatArray
-from cobaya_hybrid.cartesian.bins import ELLS
-from cobaya_hybrid.cartesian.model import gaussian_variance
+from cobaya_hybrid.cartesian.model import gaussian_variances
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.options import FitOptions, Limit
-from cobaya_hybrid.physics.field import Field
-from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.storage.dataset import CartesianGeometry, Geometry
+from cobaya_hybrid.keys import Key, about, label, pick, spans
+from cobaya_hybrid.storage.dataset import CartesianGeometry, Dataset, Reading
 
 
 def _limit(limit: Limit, ell: int, default: float) -> float:
@@ -28,10 +28,7 @@ def selected_bins(part: CartesianGeometry, options: FitOptions, k_hyb: float) ->
         above & (k >= _limit(options.k_min, ell, 0)) & (k <= _limit(options.k_max, ell, np.inf))
         for ell in part.ells
     ]
-    selected = np.array(rows) & np.isin(part.ells, ells)[:, None]
-    if not selected.any():
-        raise InputError("the cuts on k_hyb, k_min, k_max and ells leave no bin of the multipoles")
-    return np.asarray(selected)
+    return np.asarray(np.array(rows) & np.isin(part.ells, ells)[:, None])
 
 
 def covariance_factor(correction: str, mocks: int, size: int, parameters: int) -> float:
@@ -50,46 +47,106 @@ def covariance_factor(correction: str, mocks: int, size: int, parameters: int) -
     return factor
 
 
-class MultipoleFit:
-    """Data are the selected bins, stacked by multipole."""
+class FittedBins:
+    """One spectrum's data: its selected bins, stacked by multipole."""
 
-    def __init__(self, geometry: Geometry, options: FitOptions, k_hyb: float) -> None:
-        self.part = part = geometry.cartesian
-        self.window, self.mean, self.options = part.window, geometry.mean, options
-        self.selected = selected_bins(part, options, k_hyb)
+    def __init__(self, part: CartesianGeometry, options: FitOptions, k_hyb: float) -> None:
+        self.part, self.selected = part, selected_bins(part, options, k_hyb)
         rows, self.bins = np.nonzero(self.selected)
         self.ells = np.array(part.ells)[rows]
-        self.size = self.bins.size
-        self._in_model = np.searchsorted(self.window.ells, self.ells) * part.bins.k.size + self.bins
-        places = np.flatnonzero(self.selected)
-        self.covariance = np.array(part.covariance[np.ix_(places, places)])
-        self.scales = options.covariance_scaling and part.variance is not None
-        if part.variance is not None and geometry.sky is not None:
-            assert self.window.ells == ELLS
-            self._shot_noise = geometry.sky.shot_noise
-            tracer = Tracer(geometry.fiducial_bias)
-            model = self.mean.predict(geometry.theory, Field(geometry.population), tracer)
-            self._variance = self._gaussian_variance(model, geometry.fiducial_noise)
-            scale = np.sqrt(self._variance / self.select(part.variance))
-            self.covariance *= np.outer(scale, scale)
-        self._is_student = part.mocks is not None and options.mock_correction == "sellentin_heavens"
+        self._in_model = np.searchsorted(part.window.ells, self.ells) * part.bins.k.size + self.bins
 
     def select(self, model: FloatArray) -> FloatArray:
         """The data's entries of a table with the window's axes (l, bin)."""
         return model.take(self._in_model)
 
-    def _gaussian_variance(self, model: FloatArray, noise: float) -> FloatArray:
-        return self.select(gaussian_variance(model, noise * self._shot_noise))
+
+def _chosen_spectra(data: Dataset, names: Mapping[str, float], options: FitOptions) -> list[Key]:
+    pairs = options.chosen_pairs(list(data.by_name))
+    for key in pairs or ():
+        if key not in data.parts:
+            raise InputError(
+                f"pairs: {label(key)} has no multipoles; the data have "
+                f"{', '.join(map(label, data.parts))}"
+            )
+    return [key for key in data.parts if set(key) <= set(names) and key in (pairs or [key])]
+
+
+def _lowest_k(data: Dataset, key: Key, k_hyb: Mapping[str, float]) -> float:
+    """The modes of any sample that shares volume with a spectrum's would repeat its lower bins."""
+    near = [pair for pair in data.pairs if data.norm(pair) and set(pair) & set(key)]
+    return max(k_hyb.get(name, 0) for pair in [key, *near] for name in pair)
+
+
+class MultipoleFit:
+    """Data are those of each spectrum, stacked. `k_hyb` has the samples, with 0 for no modes."""
+
+    def __init__(self, data: Dataset, options: FitOptions, k_hyb: Mapping[str, float]) -> None:
+        self.options = options
+        self.spectra: dict[Key, FittedBins] = {}
+        for key in _chosen_spectra(data, k_hyb, options):
+            with about(*key):
+                fitted = FittedBins(data.parts[key], options, _lowest_k(data, key, k_hyb))
+            if fitted.bins.size:
+                self.spectra[key] = fitted
+        if not self.spectra:
+            raise InputError(
+                "the cuts on k_hyb, k_min, k_max and ells leave no bin of the multipoles"
+            )
+        self.spans = spans({key: each.bins.size for key, each in self.spectra.items()})
+        rows = np.flatnonzero(
+            np.concatenate([each.selected.ravel() for each in self.spectra.values()])
+        )
+        self.size, self.covariance = (
+            rows.size,
+            data.covariance_of([*self.spectra])[np.ix_(rows, rows)],
+        )
+        # The parts of the data whose covariance comes from one set of mocks, and its size.
+        self._groups = [(self.spans[key], each.part.mocks) for key, each in self.spectra.items()]
+        if data.covariance is not None:
+            self._groups = [(slice(0, self.size), self._groups[0][1])]
+
+        stated = {key: each.part.variance for key, each in self.spectra.items()}
+        variances = {key: table for key, table in stated.items() if table is not None}
+        self.scales = options.covariance_scaling and bool(variances)
+        # The variance of a cross spectrum follows both samples' own.
+        own = [(name,) for key in variances for name in key]
+        self.means = {key: data.mean(key) for key in [*self.spectra, *own]}
+        if variances:
+            skies = {name: data.by_name[name].geometry.sky for name in k_hyb}
+            self._shot_noises = {name: sky.shot_noise for name, sky in skies.items() if sky}
+            models = {
+                key: mean.predict(data.product(key), *pick(data.fiducial_tracers, key))
+                for key, mean in self.means.items()
+            }
+            self._variance = self._gaussian_variance(models, data.fiducial_noises)
+            scale = np.sqrt(self._variance / self.select(variances))
+            self.covariance *= np.outer(scale, scale)
+
+    def select(self, models: Mapping[Key, FloatArray]) -> FloatArray:
+        """The data's entries of each spectrum's table with the window's axes (l, bin)."""
+        return np.concatenate([each.select(models[key]) for key, each in self.spectra.items()])
+
+    def measured(self, reading: Reading) -> FloatArray:
+        parts = [reading[key].multipoles[each.selected] for key, each in self.spectra.items()]
+        return np.concatenate(parts)
+
+    def _gaussian_variance(
+        self, models: Mapping[Key, FloatArray], noises: Mapping[str, float]
+    ) -> FloatArray:
+        shot_noises = {name: noises[name] * level for name, level in self._shot_noises.items()}
+        return self.select(gaussian_variances(models, shot_noises))
 
     def factorise(self, explained: FloatArray | float, parameters: int = 2) -> None:
         """Fix the fiducial covariance, less the part that the SFB modes have `explained`.
 
         Percival's factor needs the number of fitted `parameters`.
         """
-        covariance = self.covariance - explained
-        if self.part.mocks is not None:
-            correction = self.options.mock_correction
-            covariance *= covariance_factor(correction, self.part.mocks, self.size, parameters)
+        covariance, correction = self.covariance - explained, self.options.mock_correction
+        for span, mocks in self._groups:
+            if mocks is not None:
+                size = span.stop - span.start
+                covariance[span, span] *= covariance_factor(correction, mocks, size, parameters)
         try:
             self.factor = cholesky(covariance, lower=True)
         except np.linalg.LinAlgError:
@@ -99,17 +156,20 @@ class MultipoleFit:
         self._whitener = solve_triangular(self.factor, np.eye(self.size), lower=True)
         self._constant = 2 * np.log(self.factor.diagonal()).sum() + self.size * np.log(2 * np.pi)
 
-    def scale(self, model: FloatArray, noise: float) -> FloatArray:
+    def scale(self, models: Mapping[Key, FloatArray], noises: Mapping[str, float]) -> FloatArray:
         """Each datum's standard deviation over its fiducial one (Wang et al. 2019)."""
         if not self.scales:
             return np.ones(self.size)
-        return np.sqrt(self._gaussian_variance(model, noise) / self._variance)
+        return np.sqrt(self._gaussian_variance(models, noises) / self._variance)
+
+    def whiten(self, columns: FloatArray, scale: FloatArray) -> FloatArray:
+        return np.asarray(self._whitener @ (columns / scale[:, None]))
 
     def evaluate(self, residuals: FloatArray, scale: FloatArray) -> tuple[FloatArray, FloatArray]:
         """ln L and chi^2 of each column of `residuals`."""
-        white = self._whitener @ (residuals / scale[:, None])
-        chi2 = np.einsum("ij,ij->j", white, white)
-        misfit, mocks = chi2, self.part.mocks
-        if self._is_student and mocks:
-            misfit = mocks * np.log1p(chi2 / (mocks - 1))
+        white = self.whiten(residuals, scale)
+        misfit = chi2 = np.einsum("ij,ij->j", white, white)
+        if self.options.mock_correction == "sellentin_heavens":
+            parts = [(np.sum(white[span] ** 2, axis=0), mocks) for span, mocks in self._groups]
+            misfit = sum(n * np.log1p(part / (n - 1)) if n else part for part, n in parts)
         return (misfit + (self._constant + 2 * np.log(scale).sum())) / -2, chi2

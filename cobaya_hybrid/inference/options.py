@@ -1,11 +1,14 @@
 """The choices that can be made without a new `prepare`. The manual describes each."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import Key, key_among, label, name_among
 from cobaya_hybrid.physics.terms import EFFECTS
-from cobaya_hybrid.schema import Folded, NonNegative, Positive, Settings, folded, listed
+from cobaya_hybrid.schema import Folded, Listed, NonNegative, Positive, Settings, folded, listed
 from cobaya_hybrid.survey.config import Ells
 
 KINDS = ("spherical", "cartesian", "hybrid")
@@ -24,6 +27,8 @@ def _effects(value: Any) -> tuple[str, ...] | None:
 
 
 class FitOptions(Settings):
+    samples: Annotated[list[Any], Listed, Field(min_length=1)] | None = None
+    pairs: Annotated[list[Any], Listed, Field(min_length=1)] | None = None
     relativistic: Annotated[Any, BeforeValidator(_effects)] = None
     bias_evolution: Annotated[Literal["constant", "inverse_growth"], Folded] | None = None
 
@@ -59,6 +64,20 @@ class FitOptions(Settings):
                     f"k_min and k_max take the multipoles 0, 2 and 4, not {list(limit)}"
                 )
         return self
+
+    def chosen_pairs(self, names: Sequence[str]) -> list[Key] | None:
+        """`pairs`, for a survey with the samples `names`."""
+        return self.pairs and [key_among(pair, names, "pairs") for pair in self.pairs]
+
+    def chosen_samples(self, names: Sequence[str]) -> list[str]:
+        """`samples`, or else those in `pairs`, or else all `names`; in the survey's order."""
+        pairs = self.chosen_pairs(names) or []
+        chosen = [name_among(name, names, "samples") for name in self.samples or ()]
+        for key in pairs:
+            if chosen and not set(key) <= set(chosen):
+                raise InputError(f"pairs: {label(key)} needs a sample that `samples` leaves out")
+        chosen = chosen or [name for key in pairs for name in key]
+        return [name for name in names if name in chosen or not chosen]
 
 
 def paper_options(k_hyb: float, mode_count: int) -> FitOptions:

@@ -4,6 +4,8 @@ data_dir:
 data_checksum:
 # Put before every parameter but fnl, so that several samples can share a run, as in ngc_
 prefix:
+# For a survey with `samples`: those to fit, as in [lrg, qso]. Default: all
+samples:
 # The f_NL response. universal: b_phi = 2 delta_c (b1 - p_png); free: sample b_phi and fnl;
 # product: sample bphi_fnl
 png: universal
@@ -18,6 +20,8 @@ asimov:
 # Limits on a bin's mean wavenumber [h/Mpc]: one number, or one per multipole as in {0: 0.1, 2: 0.08}
 k_min:
 k_max:
+# The spectra to fit, as in [[lrg, lrg], [lrg, qso]]. Default: all of the chosen samples'
+pairs:
 # The multipoles to fit. Default: all that were prepared
 ells:
 # Let the covariance follow the parameters. A published covariance is always fixed

@@ -4,6 +4,8 @@ data_dir:
 data_checksum:
 # Put before every parameter but fnl, so that several samples can share a run, as in ngc_
 prefix:
+# For a survey with `samples`: those to fit, as in [lrg, qso]. Default: all
+samples:
 # The f_NL response. universal: b_phi = 2 delta_c (b1 - p_png); free: sample b_phi and fnl;
 # product: sample bphi_fnl
 png: universal

@@ -10,13 +10,17 @@ from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 
 from cobaya_hybrid import __version__
-from cobaya_hybrid.arrays import ComplexArray, FloatArray
+from cobaya_hybrid.arrays import ComplexArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.likelihoods import additions, parameters, run_checks
+from cobaya_hybrid.keys import own_name, pick
+from cobaya_hybrid.likelihoods import additions, run_checks
 from cobaya_hybrid.likelihoods.helper import TemplateTheory
+from cobaya_hybrid.likelihoods.parameters import Naming, response_names
+from cobaya_hybrid.likelihoods.volumes import share_volume
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.storage import store
 
 
@@ -41,14 +45,18 @@ class SurveyLikelihood(Likelihood):
         options = {**defaults, **(input_options or {})}
         defaults = additions.withheld(defaults, input_options or ())
         # Faults in these options are left for `initialize`, which reports them.
+        samples = [""]
         with suppress(InputError, OSError):
-            prefix = str(options["prefix"] or "")
-            params = parameters.default_params(defaults["params"], options["png"], prefix)
-            # An `updated.yaml` lists and defines all that its run had. Defaults could only differ.
-            defaults["params"] = {} if options.get("input_params") else params
             # As an option it is saved with the chain, and Cobaya will not resume if it changes.
             manifest = store.read_manifest(Path(str(options["data_dir"])).expanduser())
             defaults["data_checksum"] = manifest["checksum"]
+            choice = FitOptions.checked({key: options.get(key) for key in ("samples", "pairs")}, "")
+            samples = choice.chosen_samples(store.sample_names(manifest))
+        with suppress(InputError):
+            naming = Naming(options["png"], str(options["prefix"] or ""), samples)
+            params = naming.default_params(defaults["params"])
+            # An `updated.yaml` lists and defines all that its run had. Defaults could only differ.
+            defaults["params"] = {} if options.get("input_params") else params
         return defaults
 
     def set_instance_defaults(self) -> None:
@@ -69,29 +77,22 @@ class SurveyLikelihood(Likelihood):
             outputs = {name: {"derived": True} for name in self.output_params or ()}
             self.params = dict.fromkeys(self.input_params) | outputs
         with self._reporting():
-            self._prefix = str(self.prefix or "")
-            self._names = {
-                parameters.prefixed(name, self._prefix): name
-                for name in parameters.input_names(self.png)
-            }
-            self._added = {
-                parameters.prefixed(name, self._prefix): info
-                for name, info in additions.added_params(self._defaults["params"]).items()
-            }
+            response_names(self.png)
             self._data = store.load(self._checked_directory())
             given = {name: getattr(self, name, None) for name in FitOptions.model_fields}
             self._options = FitOptions.checked(
                 {k: v for k, v in given.items() if v is not None}, ""
             )
             self._fit = fit = Fit(self._data, self._kind, self._options)
+            self._naming = Naming(self.png, str(self.prefix or ""), list(fit.fields))
+            self._added = self._naming.renamed(additions.added_params(self._defaults["params"]))
             if self.asimov is None or self.asimov is False:
-                self._observation = fit.observe([self._data.measured])
+                self._observation = fit.observe([self._data.reading])
             else:
                 truth = self.asimov if isinstance(self.asimov, Mapping) else {}
-                bias = {"b1": self._data.geometry.fiducial_bias}
-                tracer = parameters.checked_tracer({**bias, **truth}, self.png, self._prefix)
-                self._observation = fit.expect(tracer)
-        modes = fit.modes.projection.count if fit.modes else 0
+                biases = {own_name(n, "b1"): self._data.fiducial_tracers[n].b1 for n in fit.fields}
+                self._observation = fit.expect(self._naming.checked_tracers({**biases, **truth}))
+        modes = fit.modes.count if fit.modes else 0
         bins = fit.multipoles.size if fit.multipoles else 0
         self.mpi_info(f"Fitting {modes} SFB modes and {bins} bins from {self.data_dir}")
         for warning in self._data.warnings:
@@ -105,7 +106,7 @@ class SurveyLikelihood(Likelihood):
 
     def _warn_of_lost_params(self) -> None:
         usual = additions.withheld(self._defaults, ())["params"]
-        expected = parameters.default_params(usual, self.png, self._prefix)
+        expected = self._naming.default_params(usual)
         if lost := [name for name in expected if name not in (self.params or ())]:
             self.mpi_warning(
                 "`params` inside the likelihood's block replaces all of its defaults, so this "
@@ -116,7 +117,7 @@ class SurveyLikelihood(Likelihood):
         """Those in `params`, and the newer ones, which are there only if the run sets them."""
         infos = {**self._added, **(self.params or {})}
         if not derived:
-            return [name for name in self._names if name in infos]
+            return [name for name in self._naming.inputs if name in infos]
         return [
             name
             for name, info in infos.items()
@@ -133,13 +134,14 @@ class SurveyLikelihood(Likelihood):
     def initialize_with_params(self) -> None:
         super().initialize_with_params()
         with self._reporting():
-            if unknown := [name for name in self.input_params if name not in self._names]:
+            if unknown := [name for name in self.input_params if name not in self._naming.inputs]:
                 raise InputError(
-                    f"params: this likelihood takes {', '.join(self._names)}, and not "
+                    f"params: this likelihood takes {', '.join(self._naming.inputs)}, and not "
                     f"{', '.join(unknown)}; move that to the top-level `params`, or rename it"
                 )
-            if (bias := self._prefix + "b1") not in self.input_params:
-                raise InputError(f"params: {bias} is missing; use the top-level `params` block")
+            for bias in (self._naming.name(sample, "b1") for sample in self._fit.fields):
+                if bias not in self.input_params:
+                    raise InputError(f"params: {bias} is missing; use the top-level `params` block")
 
     def _checked_directory(self) -> Path:
         if not self.data_dir:
@@ -163,13 +165,23 @@ class SurveyLikelihood(Likelihood):
                 f"The survey's fiducial cosmology has {', '.join(unset)}, which this run does not "
                 "set, so CAMB takes its own default"
             )
-        varied = [self._names[name] for name in self.input_params if name not in constants]
-        given = {
-            self._names[name]: constants[name] for name in self.input_params if name in constants
-        }
-        self._helper.field = self._fit.fixing(parameters.held_fields(varied, given))
+        self._warn_of_shared_volume(provider.model.likelihood)
+        varied = [name for name in self.input_params if name not in constants]
+        given = {name: constants[name] for name in self.input_params if name in constants}
+        self._helper.fields = self._fit.fixing(self._naming.held_fields(varied, given))
         if self._fit.multipoles and self._options.mock_correction == "percival":
             self._fit.multipoles.factorise(self._fit.explained, len(varied))
+
+    def _warn_of_shared_volume(self, likelihoods: Mapping[str, Any]) -> None:
+        for name, other in likelihoods.items():
+            if other is self:
+                break
+            if isinstance(other, SurveyLikelihood) and share_volume(self._fit, other._fit):
+                self.mpi_warning(
+                    f"'{name}' and '{self.get_name()}' overlap in volume, so their product counts "
+                    "any scales that both fit twice, and the errors are too small; prepare them "
+                    "together, with `samples` in one survey file"
+                )
 
     def get_helper_theories(self) -> dict[str, Any]:
         with self._reporting():
@@ -185,17 +197,22 @@ class SurveyLikelihood(Likelihood):
         return __version__
 
     def logp(self, _derived: dict[str, float] | None = None, **params_values: float) -> float:
-        names, templates = self._names, self._helper.templates
-        tracer = parameters.make_tracer({names[key]: value for key, value in params_values.items()})
-        scores = self._fit.evaluate(templates, tracer, self._observation)
+        naming, templates = self._naming, self._helper.templates
+        tracers = naming.tracers(params_values)
+        scores = self._fit.evaluate(templates, tracers, self._observation)
         if _derived is not None:
-            sigma8, f_sigma8 = templates.theory.sigma8
-            derived = {"b1_sigma8": tracer.b1 * sigma8, "f_sigma8": tracer.f_scale * f_sigma8}
+            for sample, tracer in tracers.items():
+                sigma8, f_sigma8 = templates.theories[sample].sigma8
+                _derived[naming.name(sample, "b1_sigma8")] = tracer.b1 * sigma8
+                _derived[naming.name(sample, "f_sigma8")] = tracer.f_scale * f_sigma8
             if self._fit.modes:
-                derived["chi2_spherical"] = np.asarray(scores.chi2_spherical).item()
+                _derived[naming.name("", "chi2_spherical")] = np.asarray(
+                    scores.chi2_spherical
+                ).item()
             if self._fit.multipoles:
-                derived["chi2_cartesian"] = np.asarray(scores.chi2_cartesian).item()
-            _derived.update({self._prefix + name: value for name, value in derived.items()})
+                _derived[naming.name("", "chi2_cartesian")] = np.asarray(
+                    scores.chi2_cartesian
+                ).item()
         loglike: float = scores.loglike.item()
         if loglike != loglike:
             raise LoggedError(self.log, "ln L is not a number at %s", params_values)
@@ -203,19 +220,28 @@ class SurveyLikelihood(Likelihood):
 
     def mode_covariance(self, **params: float) -> ComplexArray:
         """<D D^dagger> of `data.modes` at the cosmology last evaluated, before any projection."""
-        tracer = parameters.checked_tracer(params, self.png, self._prefix)
-        data, fit = self._data, self._fit
-        modes = fit.modes or ModeFit(data.geometry, data.spherical, fit.field, FitOptions())
-        real = modes.unprojected(self._helper.templates.theory, tracer, self._observation.noise)
-        density = data.measurement.density if data.measurement else 1.0
-        return modes.space.basis.to_complex_covariance(density**2 * modes.space.between_modes(real))
+        tracers, data, fit = self._naming.checked_tracers(params), self._data, self._fit
+        modes = fit.modes or JointModes(data, fit.fields, FitOptions())
+        real = modes.unprojected(self._helper.templates.theories, tracers, self._observation.noises)
+        blocks = {}
+        for key, matrix in real.items():
+            first, second = data.by_name[key[0]], data.by_name[key[-1]]
+            density = first.measured.density * second.measured.density if data.is_measured else 1.0
+            bases = first.spherical.space.basis, second.spherical.space.basis
+            block = bases[0].to_complex_covariance(density * matrix, bases[1])
+            blocks[key[-1], key[0]], blocks[key[0], key[-1]] = block.conj().T, block
+        return np.block([[blocks[a, b] for b in fit.fields] for a in fit.fields])
 
-    def model_multipoles(self, **params: float) -> dict[int, FloatArray]:
-        """Windowed P_l on `data.k` at the cosmology last evaluated, without shot noise."""
-        tracer = parameters.checked_tracer(params, self.png, self._prefix)
-        part, mean = self._data.geometry.cartesian, self._data.geometry.mean
-        model = mean.predict(self._helper.templates.theory, self._fit.field, tracer)
-        return {ell: model[part.window.ells.index(ell)] for ell in part.ells}
+    def model_multipoles(self, **params: float) -> dict[Any, Any]:
+        """Windowed P_l at the cosmology last evaluated, laid out as `data.multipoles`."""
+        tracers, data, fields = self._naming.checked_tracers(params), self._data, self._fit.fields
+        spectra = {}
+        for key, part in data.parts.items():
+            if set(key) <= set(fields):
+                product = Product(pick(self._helper.templates.theories, key), pick(fields, key))
+                model = data.mean(key).predict(product, *pick(tracers, key))
+                spectra[key] = {ell: model[part.window.ells.index(ell)] for ell in part.ells}
+        return data.by_pair(spectra)
 
 
 class SphericalLikelihood(SurveyLikelihood):

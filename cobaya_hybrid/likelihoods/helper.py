@@ -14,19 +14,21 @@ class TemplateTheory(HelperTheory):
     """Rebuilds the templates when CAMB's results change. Nuisance steps never reach it."""
 
     def __init__(self, fit: Fit, name: str, timing: bool) -> None:
-        self._fit, self.field, self._has_rejected = fit, fit.field, False
+        self._fit, self.fields, self._has_rejected = fit, fit.fields, False
         # A rough number of calls per second, until the sampler measures it.
         super().__init__({"speed": 15, "stop_at_error": True}, name=name, timing=timing)
 
     def get_requirements(self) -> dict[str, Any]:
-        return cobaya_requirements(self._fit.geometry.theory.epochs)
+        return cobaya_requirements(*(theory.epochs for theory in self._fit.theories.values()))
 
     def get_can_provide(self) -> list[str]:
         return [self.get_name()]
 
     def calculate(self, state: dict[str, Any], want_derived: bool = True, **_: float) -> bool:
         try:
-            theory = from_provider(self.provider, self._fit.geometry.theory.epochs)
+            theories = {
+                n: from_provider(self.provider, t.epochs) for n, t in self._fit.theories.items()
+            }
         except UnphysicalError as error:
             if not self._has_rejected:
                 self.log.warning("Rejecting this point, and any other where %s", error)
@@ -34,7 +36,7 @@ class TemplateTheory(HelperTheory):
             return False
         except InputError as error:
             raise LoggedError(self.log, "%s", error) from None
-        state["templates"] = self._fit.templates(theory, self.field)
+        state["templates"] = self._fit.templates(theories, self.fields)
         return True
 
     @property

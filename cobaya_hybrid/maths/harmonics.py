@@ -49,6 +49,21 @@ def degree_sums(values: FloatArray) -> FloatArray:
     return np.add.reduceat(values, np.arange(isqrt(values.shape[-1])) ** 2, axis=-1)
 
 
+def harmonic_rotation(turn: FloatArray, lmax: int) -> FloatArray:
+    """The matrix that takes a field's coefficients to the frame in which vectors are `turn` x."""
+    l = degrees_of(lmax)
+    m, same = np.arange(l.size) - l * (l + 1), np.equal.outer(l, l)
+    # Euler's angles about z, y and z. The first and the last stay accurate in their sum.
+    theta, phi = np.arccos(np.clip(turn[2, 2], -1, 1)), np.arctan2(turn[1, 2], turn[0, 2])
+    psi = np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]) - phi
+    matrix = np.zeros((l.size, l.size))
+    # A rotation keeps l, so one of them serves a value of m for all degrees.
+    for order in range(-lmax, lmax + 1):
+        alm = ducc0.sht.rotate_alm(to_alm((m == order).astype(float)), lmax, psi, theta, phi)
+        matrix[:, m == order] = from_alm(alm, lmax)[:, None]
+    return np.asarray(matrix * same)
+
+
 @dataclass(frozen=True)
 class SphereGrid:
     """A Gauss-Legendre grid that integrates harmonics up to `degree` exactly."""

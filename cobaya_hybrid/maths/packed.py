@@ -13,11 +13,27 @@ from cobaya_hybrid.arrays import FloatArray, IntArray
 
 class Packing:
     def __init__(self, size: int) -> None:
-        self.size = size
-        index = np.broadcast_to(np.arange(size, dtype=float), (size, size))
-        self.rows, self.columns = (self.pack(m).astype(np.intp) for m in (index.T, index))
-        places = np.flatnonzero(self.rows == self.columns)
-        self.diagonal: IntArray = places[np.argsort(self.rows[places])]
+        self.size, self.length = size, size * (size + 1) // 2
+        self.diagonal = self.places(np.arange(size), np.arange(size))
+
+    def places(self, rows: IntArray, columns: IntArray) -> IntArray:
+        """Where these entries are kept. No column may be greater than its row."""
+        even, half = 1 - self.size % 2, (self.size + 1) // 2
+        height = self.size + even
+        folded = columns - half + (rows - half + 1 - even) * height
+        return np.where(columns < half, rows + even + columns * height, folded)
+
+    def _indices(self, shape: tuple[int, int]) -> IntArray:
+        index = np.arange(self.size, dtype=float).reshape(shape)
+        return self.pack(np.broadcast_to(index, (self.size,) * 2)).astype(np.intp)
+
+    @cached_property
+    def rows(self) -> IntArray:
+        return self._indices((-1, 1))
+
+    @cached_property
+    def columns(self) -> IntArray:
+        return self._indices((1, -1))
 
     def pack(self, matrix: FloatArray) -> FloatArray:
         return np.asarray(lapack.dtrttf(matrix, uplo="L")[0])
@@ -29,7 +45,9 @@ class Packing:
     @cached_property
     def copies(self) -> FloatArray:
         """How often each entry stands in the full matrix."""
-        return 2.0 - (self.rows == self.columns)
+        copies = np.full(self.length, 2.0)
+        copies[self.diagonal] = 1
+        return copies
 
     def whiten(self, packed: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """L^-1 `data` and the diagonal of L, where L L^T = `packed`, which is overwritten.

@@ -1,20 +1,19 @@
 """Gaussian fields of known covariance: linear theory and white noise, at points along rays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.keys import for_each
 from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.mocks.grid import FieldGrid, Matter
 from cobaya_hybrid.mocks.rays import REACH, Rays
 from cobaya_hybrid.mocks.sample import Sample, covering_grid
 from cobaya_hybrid.mocks.scatter import averaging
-from cobaya_hybrid.physics.cosmology import LinearTheory
-from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.survey.radial import RadialSelection
-from cobaya_hybrid.survey.selection import Objects, Selection
+from cobaya_hybrid.survey.selection import Objects
 
 # The grid's Nyquist wavenumber over k_max. Power beyond it leaks in by about 0.3%.
 _RESOLUTION = 3.0
@@ -81,19 +80,14 @@ class GaussianView:
 
 
 class GaussianMocks:
-    """One sample, on a grid of its own."""
+    """Samples that see one matter field, each with its own noise."""
 
-    def __init__(
-        self,
-        selection: Selection,
-        theory: LinearTheory,
-        population: Population,
-        tracer: Tracer,
-        k_max: float,
-    ) -> None:
-        sample = Sample(selection, theory, population, tracer)
-        self.grid = gaussian_grid([sample], k_max)
-        self.view = GaussianView(sample, self.grid)
+    def __init__(self, samples: Mapping[str, Sample], k_max: float) -> None:
+        self.grid = gaussian_grid(list(samples.values()), k_max)
+        self.views = {name: GaussianView(sample, self.grid) for name, sample in samples.items()}
 
-    def draw(self, rng: np.random.Generator, noise: float = 1.0) -> Objects:
-        return self.view.observe(self.grid.draw(rng), rng, noise)
+    def draw(
+        self, rng: np.random.Generator, noises: float | Mapping[str, float] = 1.0
+    ) -> dict[str, Objects]:
+        matter, levels = self.grid.draw(rng), for_each(noises, self.views)
+        return {name: view.observe(matter, rng, levels[name]) for name, view in self.views.items()}

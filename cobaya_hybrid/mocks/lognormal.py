@@ -5,13 +5,14 @@ a second derivative p F'' is the compression by a displacement -p F' along the l
 give the Newtonian model. The other terms thin the galaxies, and redshift errors then scatter them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import scipy.fft
 from scipy.ndimage import maximum_filter1d
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.keys import for_each
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
 from cobaya_hybrid.mocks.grid import FieldGrid, Matter, field_covariance
 from cobaya_hybrid.mocks.modulation import Modulation
@@ -19,11 +20,9 @@ from cobaya_hybrid.mocks.poisson import highest_value, require_room, seen_throug
 from cobaya_hybrid.mocks.rays import REACH
 from cobaya_hybrid.mocks.sample import Sample, covering_grid
 from cobaya_hybrid.mocks.scatter import Scatter
-from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field, Piece
 from cobaya_hybrid.physics.terms import Local
-from cobaya_hybrid.physics.tracer import Population, Tracer
-from cobaya_hybrid.survey.selection import Objects, Selection
+from cobaya_hybrid.survey.selection import Objects
 
 # The grid's Nyquist wavenumber over k_max. Coarser cells keep the field closer to Gaussian.
 _RESOLUTION = 1.6
@@ -188,19 +187,14 @@ class LognormalView:
 
 
 class LognormalMocks:
-    """One sample, on a grid of its own."""
+    """Samples that see one matter field, each with its own galaxies."""
 
-    def __init__(
-        self,
-        selection: Selection,
-        theory: LinearTheory,
-        population: Population,
-        tracer: Tracer,
-        k_max: float,
-    ) -> None:
-        sample = Sample(selection, theory, population, tracer)
-        self.grid = lognormal_grid([sample], k_max)
-        self.view = LognormalView(sample, self.grid)
+    def __init__(self, samples: Mapping[str, Sample], k_max: float) -> None:
+        self.grid = lognormal_grid(list(samples.values()), k_max)
+        self.views = {name: LognormalView(sample, self.grid) for name, sample in samples.items()}
 
-    def draw(self, rng: np.random.Generator, density: float = 1.0) -> Objects:
-        return self.view.observe(self.grid.draw(rng), rng, density)
+    def draw(
+        self, rng: np.random.Generator, densities: float | Mapping[str, float] = 1.0
+    ) -> dict[str, Objects]:
+        matter, factors = self.grid.draw(rng), for_each(densities, self.views)
+        return {name: view.observe(matter, rng, factors[name]) for name, view in self.views.items()}

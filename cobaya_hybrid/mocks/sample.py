@@ -1,6 +1,6 @@
 """A sample as the mocks see it, and a grid that several samples can share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field, Piece
 from cobaya_hybrid.physics.terms import Local, Operator, Path, Spectrum
 from cobaya_hybrid.physics.tracer import Population, Tracer
+from cobaya_hybrid.survey.joint import Setups
 from cobaya_hybrid.survey.mask import pixel_directions
 from cobaya_hybrid.survey.selection import Selection
 
@@ -61,6 +62,14 @@ class Sample:
         directions = self.rotation @ pixel_directions(_NSIDE)[:, seen]
         points, margin = np.hstack([directions * near, directions * far]), far / _NSIDE
         return np.array([points.min(axis=1) - margin, points.max(axis=1) + margin])
+
+
+def mock_samples(setups: Setups, tracers: Mapping[str, Tracer]) -> dict[str, Sample]:
+    turns = {name: np.eye(3) if turn is None else turn for name, turn in setups.turns.items()}
+    return {
+        name: Sample(setup.selection, setup.theory, setup.population, tracers[name], turns[name])
+        for name, setup in setups.members.items()
+    }
 
 
 def covering_grid(samples: Sequence[Sample], cell: float, margin: float) -> FieldGrid:

@@ -213,17 +213,20 @@ def _require_flat(params: Any) -> None:
         raise InputError(f"omk = {params.omk:g}: spatial curvature is not supported; set omk to 0")
 
 
-def cobaya_requirements(epochs: Epochs) -> dict[str, Any]:
+def cobaya_requirements(*samples: Epochs) -> dict[str, Any]:
     """What `from_provider` needs. Cobaya edits the dictionary, so each call builds a new one."""
+    growth = np.unique(np.concatenate([epochs.growth_z for epochs in samples]))
+    background = np.unique(np.concatenate([epochs.background_z for epochs in samples]))
+    variables = max((epochs.variables for epochs in samples), key=len)
     return {
         "Pk_grid": {
-            "z": epochs.growth_z.tolist(),
+            "z": growth.tolist(),
             "k_max": _CAMB_K_MAX,
             "nonlinear": False,
-            "vars_pairs": [[name, name] for name in epochs.variables],
+            "vars_pairs": [[name, name] for name in variables],
         },
-        "Hubble": {"z": epochs.background_z.tolist()},
-        "comoving_radial_distance": {"z": epochs.background_z.tolist()},
+        "Hubble": {"z": background.tolist()},
+        "comoving_radial_distance": {"z": background.tolist()},
         "CAMBdata": None,
     }
 

@@ -1,12 +1,10 @@
 """The terms of the galaxy field, gathered by the parameters that multiply them.
 
-The field is sum_i a_i(parameters) F_i, so any two-point function is a sum of templates, one for
-each pair of components F_i, with the coefficients a_i a_j.
+The field is sum_i a_i(parameters) F_i. Its components F_i depend on the cosmology alone.
 """
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -67,15 +65,9 @@ class Field:
         """Whether `tracer` has the values that are fixed."""
         return all(getattr(tracer, name) == value for name, value in self.fixed.items())
 
-    @cached_property
-    def pairs(self) -> list[tuple[int, int]]:
-        """The templates: pairs of places in `components`."""
-        return [(i, j) for i in range(len(self.components)) for j in range(i + 1)]
-
-    def coefficients(self, tracer: Tracer) -> FloatArray:
-        """a_i a_j for each of `pairs`. A cross term counts twice."""
-        a = [prod([getattr(tracer, name) for name in names]) for names in self.components]
-        return np.array([a[i] * a[j] * (1.0 if i == j else 2.0) for i, j in self.pairs])
+    def amplitudes(self, tracer: Tracer) -> list[float]:
+        """a_i for each of `components`."""
+        return [prod([getattr(tracer, name) for name in names]) for names in self.components]
 
     def pieces(self, theory: LinearTheory, s: FloatArray) -> list[Piece]:
         """For galaxies whose true redshifts are those of the fiducial distances `s`."""

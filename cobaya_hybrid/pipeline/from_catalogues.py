@@ -1,31 +1,39 @@
-"""A data set from a selection function, and from the galaxies if there are any."""
+"""A data set from selection functions, and from the galaxies if there are any."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import Key, about
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline import geometry as build
-from cobaya_hybrid.pipeline.measure import Measurer, Spectra
-from cobaya_hybrid.pipeline.published import (
-    read_published,
+from cobaya_hybrid.pipeline.analytic_covariance import analytic_geometries
+from cobaya_hybrid.pipeline.measure import SurveyMeasurer
+from cobaya_hybrid.pipeline.published import Published, read_published
+from cobaya_hybrid.pipeline.stated_covariance import (
+    check_sources,
+    require_positive,
+    with_stated_covariance,
 )
-from cobaya_hybrid.pipeline.stated_covariance import require_positive, with_stated_covariance
 from cobaya_hybrid.pipeline.steps import (
     check_galaxies,
-    checked_setup,
+    checked_setups,
     counts_of,
     measure_galaxies,
-    randoms_of,
-    resolved,
+    survey_measurer,
 )
 from cobaya_hybrid.storage.dataset import (
     CartesianGeometry,
+    Cross,
+    CrossGeometry,
     Dataset,
     Geometry,
+    Reading,
     Sample,
 )
-from cobaya_hybrid.survey.build import Setup
-from cobaya_hybrid.survey.config import DEFAULT_BIAS, Survey
+from cobaya_hybrid.survey.joint import Setups
+from cobaya_hybrid.survey.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -33,55 +41,84 @@ class Prepared:
     """A data set, with what it takes to measure further catalogues of the same survey."""
 
     data: Dataset
-    setup: Setup
-    measurer: Measurer | None
+    setups: Setups
+    measurer: SurveyMeasurer | None
+
+
+def _with_published(reading: Reading, published: Published) -> Reading:
+    """The modes that were measured, beside the published multipoles."""
+    return {
+        key: replace(
+            reading.get(key, given), multipoles=given.multipoles, shot_noise=given.shot_noise
+        )
+        for key, given in published.reading.items()
+    }
+
+
+def _fiducial_biases(
+    samples: Samples,
+    setups: Setups,
+    shapes: Mapping[Key, CartesianGeometry | build.Windowed],
+    reading: Reading,
+) -> dict[str, float]:
+    biases = {}
+    for name, setup in setups.members.items():
+        with about(name):
+            setting = shapes[name,], setup.theory, setup.population, reading.get((name,))
+            biases[name] = build.fiducial_bias(samples.members[name], *setting)
+    return biases
 
 
 def prepare_survey(
-    survey: Survey, team: Team, with_galaxies: bool = True, for_mocks: bool = False
+    samples: Samples, team: Team, with_galaxies: bool = True, for_mocks: bool = False
 ) -> Prepared:
-    """Prepare a survey that has a selection function.
+    """Prepare a survey that has selection functions.
 
     Without galaxies it gives the geometry alone, and a measurer only if that is `for_mocks`.
     """
-    if not survey.has_selection:
+    if not samples.first.has_selection:
         raise InputError("this needs a survey with `mask`, `nbar` and a radial range")
-    setup = checked_setup(survey, team, with_galaxies)
-    selection, theory, population = setup.selection, setup.theory, setup.population
-    published = survey.multipoles and read_published(survey, setup.volume.distances)
-    windowed = spectra = None
-    if not published:
-        windowed = build.cartesian_window(survey, setup, build.survey_lattice(survey, selection))
-        spectra = Spectra(survey.edges, windowed.ells, windowed.sampling)
-    spherical = build.spherical_geometry(survey, selection, team)
+    setups = checked_setups(samples, team, with_galaxies)
+    check_sources(samples, list(setups.pairs))
+    first = next(iter(setups.members.values()))
+    published = samples.first.multipoles and read_published(samples, first.volume.distances)
+    windows = {} if published else build.cartesian_windows(samples.first, setups)
+    shapes = published.parts if published else windows
+    modes, couplings = build.spherical_geometries(samples, setups, team)
 
-    measurer = measurement = None
-    if setup.galaxies or for_mocks or (survey.covariance and not published):
-        basis = spherical.space.basis if spherical else None
-        measurer = Measurer(selection, basis, spectra, team, randoms_of(survey, setup, team))
-        if setup.galaxies:
-            measurement = measure_galaxies(survey, setup, measurer, team)
-    if published and measurement:
-        measurement = replace(measurement, multipoles=published[1], shot_noise=published[2])
+    is_stated = not published and any(each.covariance for each in samples.members.values())
+    measurer = None
+    reading: Reading = {}
+    if first.galaxies or for_mocks or is_stated:
+        measurer = survey_measurer(samples, setups, modes, shapes, team)
+    if measurer and first.galaxies:
+        reading = measure_galaxies(samples, setups, measurer, team)
+        reading = _with_published(reading, published) if published else reading
+        check_galaxies(samples, setups, shapes, reading)
 
-    shape = published[0] if published else windowed
-    assert shape is not None
-    if measurement:
-        check_galaxies(survey, setup, shape, measurement)
-    bias, noise = survey.fiducial_bias or DEFAULT_BIAS, measurement.noise if measurement else 1.0
-    if survey.fiducial_bias is None and measurement and 0 in shape.ells:
-        monopole = measurement.multipoles[0]
-        bias = build.fitted_bias(shape.window, theory, population, monopole, shape.bins.k)
-    if isinstance(shape, CartesianGeometry):
-        cartesian = shape
+    biases = _fiducial_biases(samples, setups, shapes, reading)
+    noises = {name: reading[name,].noise if reading else 1.0 for name in setups.members}
+    if published:
+        parts, covariance = published.parts, published.covariance
     else:
-        cartesian = build.analytic_geometry(setup, shape, bias, noise, team)
-    sky = build.describe_sky(setup)
-    geometry = Geometry(theory, population, bias, noise, sky, spherical, cartesian)
-    if survey.covariance and measurer and not published:
-        cartesian = with_stated_covariance(survey, setup, geometry, measurer, team)
-        geometry = replace(geometry, cartesian=cartesian)
+        parts, covariance = analytic_geometries(setups, windows, biases, noises, team)
+    members = []
+    for name, setup in setups.members.items():
+        fiducial = setup.theory, setup.population, biases[name], noises[name]
+        geometry = Geometry(*fiducial, build.describe_sky(setup), modes.get(name), parts[name,])
+        members.append(Sample(name, geometry, reading.get((name,)), counts_of(setup)))
+    norms = {key: pair.norm for key, pair in setups.pairs.items()}
+    crosses = [
+        Cross(
+            key,
+            CrossGeometry(norms.get(key, 0), couplings.get(key), parts.get(key)),
+            reading.get(key),
+        )
+        for key in combinations(setups.members, 2)
+    ]
+    data = Dataset(samples.resolved(), (), tuple(members), tuple(crosses), covariance)
+    if is_stated and measurer:
+        data = with_stated_covariance(samples, setups, data, measurer, team)
     elif not published:
-        require_positive(cartesian.covariance, survey.dk)
-    sample = Sample("", geometry, measurement, counts_of(setup))
-    return Prepared(Dataset(resolved(survey), (), (sample,)), setup, measurer)
+        require_positive(data.covariance_of(list(parts)), samples.first.dk)
+    return Prepared(data, setups, measurer)

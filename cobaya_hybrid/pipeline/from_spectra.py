@@ -1,37 +1,43 @@
 """A data set from published multipoles alone."""
 
-from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
+from cobaya_hybrid.keys import about
+from cobaya_hybrid.physics.cosmology import Distances, Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.pipeline import geometry as build
-from cobaya_hybrid.pipeline.published import (
-    read_published,
-)
-from cobaya_hybrid.pipeline.steps import resolved
-from cobaya_hybrid.storage.dataset import (
-    Dataset,
-    Geometry,
-    Measurement,
-    Sample,
-)
-from cobaya_hybrid.survey.config import DEFAULT_BIAS, Survey
+from cobaya_hybrid.pipeline.published import Published, read_published
+from cobaya_hybrid.storage.dataset import Cross, CrossGeometry, Dataset, Geometry, Sample
 from cobaya_hybrid.survey.profiles import read_population
+from cobaya_hybrid.survey.samples import Samples
 
 
-def published_alone(survey: Survey) -> Dataset:
-    distances = fiducial_distances(survey.fiducial)
-    cartesian, multipoles, shot_noise = read_published(survey, distances)
-    snapshot = survey.snapshot_z is not None
-    z = float(survey.snapshot_z if snapshot else survey.effective_z)  # type: ignore[arg-type]
-    theory = from_camb(survey.fiducial, Epochs.spanning(z, z, z, distances, snapshot))
-    limits = (float(cartesian.window.distances[0]),) * 2
-    population = read_population(survey.bias_evolution, survey.redshift_space, distances, limits)
-    bias = survey.fiducial_bias or DEFAULT_BIAS
-    if survey.fiducial_bias is None and 0 in cartesian.ells:
-        bias = build.fitted_bias(
-            cartesian.window, theory, population, multipoles[0], cartesian.bins.k
-        )
-    geometry = Geometry(theory, population, bias, 1.0, None, None, cartesian)
-    return Dataset(
-        resolved(survey),
-        (),
-        (Sample("", geometry, Measurement(None, multipoles, shot_noise), None),),
+def _sample(name: str, samples: Samples, published: Published, distances: Distances) -> Sample:
+    """Its theory spans the effective redshifts of its cross spectra too."""
+    survey, part, measurement = (
+        samples.members[name],
+        published.parts[name,],
+        published.reading[name,],
     )
+    surveys = [survey, *(each for key, each in samples.crosses.items() if name in key)]
+    snapshot, effective = survey.snapshot_z is not None, [each.effective_z or 0 for each in surveys]
+    z = [float(survey.snapshot_z or 0)] if snapshot else effective
+    theory = from_camb(survey.fiducial, Epochs.spanning(min(z), z[0], max(z), distances, snapshot))
+    low, high = distances.to_distance([min(effective), max(effective)]).tolist()
+    population = read_population(
+        survey.bias_evolution, survey.redshift_space, distances, (low, high)
+    )
+    bias = build.fiducial_bias(survey, part, theory, population, measurement)
+    return Sample(
+        name, Geometry(theory, population, bias, 1.0, None, None, part), measurement, None
+    )
+
+
+def published_alone(samples: Samples) -> Dataset:
+    distances, members = fiducial_distances(samples.first.fiducial), []
+    published = read_published(samples, distances)
+    for name in samples.members:
+        with about(name):
+            members.append(_sample(name, samples, published, distances))
+    crosses = tuple(
+        Cross(key, CrossGeometry(0.0, None, published.parts[key]), published.reading[key])
+        for key in samples.crosses
+    )
+    return Dataset(samples.resolved(), (), tuple(members), crosses, published.covariance)

@@ -1,9 +1,10 @@
 """From streams of objects to SFB modes and multipoles, for one geometry and any catalogue."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from cobaya_hybrid.arrays import ComplexArray, FloatArray
 from cobaya_hybrid.cartesian.bins import Lattice
 from cobaya_hybrid.cartesian.estimator import MultipoleEstimator
 from cobaya_hybrid.cartesian.smooth import SmoothDensity
+from cobaya_hybrid.keys import Key, pick
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.transform import ModeTransform, mean_modes
-from cobaya_hybrid.storage.dataset import Measurement, Sampling
+from cobaya_hybrid.storage.dataset import Measurement, Reading, Sampling
 from cobaya_hybrid.survey.selection import Objects, Selection
 
 _PROFILE_POINTS = 8192
@@ -48,10 +50,16 @@ class Spectra:
     edges: FloatArray
     ells: tuple[int, ...]
     sampling: Sampling
+    turn: FloatArray | None = None  # takes the sample's directions to the lattice's frame
+
+
+class Measured(NamedTuple):
+    measurement: Measurement
+    fields: ComplexArray  # the F_l behind its multipoles
 
 
 class Measurer:
-    """Measures catalogues of one survey. The mean comes from `randoms`, or is integrated."""
+    """Measures catalogues of one sample. The mean comes from `randoms`, or is integrated."""
 
     def __init__(
         self,
@@ -72,7 +80,7 @@ class Measurer:
         self.estimator = None
         if spectra:
             lattice = Lattice(spectra.sampling.box, spectra.edges)
-            self.estimator = MultipoleEstimator(lattice, spectra.ells, team.threads)
+            self.estimator = MultipoleEstimator(lattice, spectra.ells, team.threads, spectra.turn)
 
     def serial(self) -> "Measurer":
         """A copy for which one thread of one rank measures a whole catalogue."""
@@ -136,28 +144,26 @@ class Measurer:
         modes = self.transform.modes(grid) if self.transform else grid
         return Sums(modes, transforms, profile, templates, squares)
 
-    def _multipoles(self, residual: Sums, density: float, noise: float, shot: float) -> FloatArray:
-        if self.estimator is None or self.spectra is None:
-            return np.zeros((0, 0))
-        transforms, by_shell = residual.fields, self.selection.integral_constraint == "radial"
-        if by_shell or residual.templates.size:
-            # The modes are left whole: the likelihood projects these patterns out of them.
-            fitted = np.outer(residual.templates, self._mean_profile / self._mean_profile.sum())
-            profiles = np.vstack([residual.profile * by_shell, fitted])
-            transforms = transforms - self._smooth_fields(profiles)
-        power = self.estimator.power(transforms) / (density**2 * self.selection.norm)
-        power -= noise * self.spectra.sampling.noise_change
-        return power - shot * (np.array(self.spectra.ells) == 0)[:, None]
-
-    def _measurement(
-        self, residual: Sums, density: float, noise: float, shot: float
-    ) -> Measurement:
-        modes = residual.modes / density if self.transform else None
-        return Measurement(
-            modes, self._multipoles(residual, density, noise, shot), shot, density, noise
+    def _constrained_fields(self, residual: Sums) -> ComplexArray:
+        by_shell = self.selection.integral_constraint == "radial"
+        if not by_shell and not residual.templates.size:
+            return residual.fields
+        # The modes are left whole: the likelihood projects these patterns out of them.
+        fitted = np.outer(residual.templates, self._mean_profile / self._mean_profile.sum())
+        return residual.fields - self._smooth_fields(
+            np.vstack([residual.profile * by_shell, fitted])
         )
 
-    def catalogue(self, chunks: Iterable[Objects]) -> Measurement:
+    def _measurement(self, residual: Sums, density: float, noise: float, shot: float) -> Measured:
+        modes = residual.modes / density if self.transform else None
+        transforms, power = self._constrained_fields(residual), np.zeros((0, 0))
+        if self.estimator and self.spectra:
+            power = self.estimator.power(transforms) / (density**2 * self.selection.norm)
+            power -= noise * self.spectra.sampling.noise_change
+            power -= shot * (np.array(self.spectra.ells) == 0)[:, None]
+        return Measured(Measurement(modes, power, shot, density, noise), transforms)
+
+    def catalogue(self, chunks: Iterable[Objects]) -> Measured:
         galaxies, expected = self.sums(chunks), self.selection.weighted_count
         density = 1.0 if self.selection.integral_constraint == "none" else galaxies.total / expected
         residual = galaxies.less(density * expected / self.mean.total, self.mean)
@@ -165,10 +171,45 @@ class Measurer:
         shot = squares / (density**2 * self.selection.norm)
         return self._measurement(residual, density, squares / (expected_squares * density), shot)
 
-    def fluctuation(self, field: Objects, noise: float = 1.0) -> Measurement:
+    def fluctuation(self, field: Objects, noise: float = 1.0) -> Measured:
         """Of points whose weights are a density's departure from its mean, to linear order."""
         residual = self.sums([field])
         if self.selection.integral_constraint != "none":
             residual = residual.less(residual.total / self.mean.total, self.mean)
-        shot = noise * self.selection.noise_sum / self.selection.norm
+        shot = noise * self.selection.shot_noise
         return self._measurement(residual, 1.0, noise, shot)
+
+
+@dataclass(frozen=True)
+class SurveyMeasurer:
+    """Measures a catalogue of each sample, and the cross multipoles of any that share volume."""
+
+    members: Mapping[str, Measurer]
+    norms: Mapping[Key, float]  # I of each spectrum
+
+    @property
+    def k_max(self) -> float:
+        spectra = next(iter(self.members.values())).spectra
+        assert spectra is not None
+        return float(spectra.edges[-1])
+
+    def serial(self) -> "SurveyMeasurer":
+        return replace(self, members={name: each.serial() for name, each in self.members.items()})
+
+    def _reading(self, measured: Mapping[str, Measured]) -> Reading:
+        reading: dict[Key, Measurement] = {(n,): each.measurement for n, each in measured.items()}
+        for key, norm in self.norms.items():
+            if len(key) > 1 and (estimator := self.members[key[0]].estimator):
+                first, second = pick(measured, key)
+                norm *= first.measurement.density * second.measurement.density
+                reading[key] = Measurement(
+                    None, estimator.power(first.fields, second.fields) / norm, 0.0
+                )
+        return reading
+
+    def catalogues(self, chunks: Mapping[str, Iterable[Objects]]) -> Reading:
+        return self._reading({n: each.catalogue(chunks[n]) for n, each in self.members.items()})
+
+    def fluctuations(self, fields: Mapping[str, Objects], noises: Mapping[str, float]) -> Reading:
+        members = self.members.items()
+        return self._reading({n: each.fluctuation(fields[n], noises[n]) for n, each in members})

@@ -1,20 +1,25 @@
-"""`mock`: a catalogue on disk for a survey file."""
+"""`mock`: a catalogue on disk for each sample of a survey file."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from astropy.table import Table
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import about
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.output import mock_table, table_format
 from cobaya_hybrid.mocks.poisson import unclustered
+from cobaya_hybrid.mocks.sample import mock_samples
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.atomic import refuse_existing, whole
 from cobaya_hybrid.survey.build import build_setup, survey_volume
 from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.survey.joint import Setups
+from cobaya_hybrid.survey.samples import Samples
 
 logger = logging.getLogger(__name__)
 
@@ -24,29 +29,46 @@ def write_table(table: Table, path: Path) -> None:
         table.write(draft, format=table_format(path))
 
 
-def write_mock(
-    survey: Survey, output: Path | None, tracer: Tracer | float, seed: int, force: bool
-) -> None:
-    """A lognormal catalogue of a `tracer`; or, for a number, randoms at that times the density."""
-    if not survey.has_selection:
-        raise InputError("a mock needs a survey with `mask`, `nbar` and a radial range")
-    name = "galaxies" if isinstance(tracer, Tracer) else "randoms"
-    section = getattr(survey, name)
+def _output(survey: Survey, sample: str, kind: str, output: Path | None, force: bool) -> Path:
+    """Where a sample's catalogue goes. Its name follows the stem of a given `output`."""
+    section = getattr(survey, kind)
     if output is None and (section is None or len(section.file) > 1):
-        raise InputError(f"give --output, as the survey file does not name one file of {name}")
+        raise InputError(f"give --output, as the survey file does not name one file of {kind}")
+    if output and sample:
+        output = output.with_name(f"{output.stem}_{sample}{output.suffix}")
     output = output or section.file[0]
     table_format(output)
     refuse_existing(output, force)
     if output.is_dir():
         raise InputError(f"{output} is a directory, and a mock is a file")
-    setup = build_setup(survey, survey_volume(survey), Team(), with_galaxies=False)
-    rng = np.random.default_rng([seed, name == "randoms"])
-    if isinstance(tracer, Tracer):
-        k_max = survey.k_max or 2 * (survey.k_hyb or 0)
-        objects = LognormalMocks(
-            setup.selection, setup.theory, setup.population, tracer, k_max
-        ).draw(rng)
+    return output
+
+
+def write_mock(
+    samples: Samples,
+    output: Path | None,
+    tracers: Mapping[str, Tracer] | float,
+    seed: int,
+    force: bool,
+) -> None:
+    """Lognormal catalogues of `tracers`; or, for a number, randoms at that times the density."""
+    first, kind = samples.first, "galaxies" if isinstance(tracers, Mapping) else "randoms"
+    if not first.has_selection:
+        raise InputError("a mock needs a survey with `mask`, `nbar` and a radial range")
+    outputs, setups = {}, {}
+    for name, survey in samples.members.items():
+        with about(name):
+            outputs[name] = _output(survey, name, kind, output, force)
+            setups[name] = build_setup(survey, survey_volume(survey), Team(), with_galaxies=False)
+    if len(set(outputs.values())) < len(outputs):
+        raise InputError(f"give --output, as two samples name the same file of {kind}")
+    rng = np.random.default_rng([seed, kind == "randoms"])
+    if isinstance(tracers, Mapping):
+        k_max = first.k_max or 2 * (first.k_hyb or 0)
+        drawn = LognormalMocks(mock_samples(Setups(setups), tracers), k_max).draw(rng)
     else:
-        objects = unclustered(setup.selection, rng, tracer)
-    write_table(mock_table(objects, setup.volume, section or survey.galaxies), output)
-    logger.info(f"mock: {objects.weight.size:,} {name} in {output.name}")
+        drawn = {name: unclustered(setup.selection, rng, tracers) for name, setup in setups.items()}
+    for name, survey in samples.members.items():
+        like = getattr(survey, kind) or survey.galaxies
+        write_table(mock_table(drawn[name], setups[name].volume, like), outputs[name])
+        logger.info(f"mock: {drawn[name].weight.size:,} {kind} in {outputs[name].name}")

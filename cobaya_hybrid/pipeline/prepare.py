@@ -9,10 +9,8 @@ from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
 from cobaya_hybrid.pipeline.from_geometry import with_geometry
 from cobaya_hybrid.pipeline.from_spectra import published_alone
-from cobaya_hybrid.storage.dataset import (
-    Dataset,
-)
-from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.storage.dataset import Dataset
+from cobaya_hybrid.survey.samples import Samples
 
 
 @contextmanager
@@ -28,13 +26,13 @@ def _collected_warnings() -> Iterator[list[str]]:
         package.removeHandler(handler)
 
 
-def prepare_dataset(survey: Survey, team: Team, geometry: Dataset | None = None) -> Dataset:
+def prepare_dataset(samples: Samples, team: Team, geometry: Dataset | None = None) -> Dataset:
     """The data set of any survey file, with the warnings that came up."""
     with _collected_warnings() as warnings:
         if geometry is not None:
-            data = with_geometry(survey, geometry, team)
-        elif survey.has_selection:
-            data = prepare_survey(survey, team).data
+            data = with_geometry(samples, geometry, team)
+        elif samples.first.has_selection:
+            data = prepare_survey(samples, team).data
         else:
-            data = published_alone(survey)
+            data = published_alone(samples)
     return replace(data, warnings=tuple(warnings))

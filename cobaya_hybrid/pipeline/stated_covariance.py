@@ -1,78 +1,124 @@
-"""The multipoles' covariance from a file or from mocks, in place of the analytic one."""
+"""The multipoles' covariance from files or from mocks, in place of the analytic one."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.cartesian.model import gaussian_variance
+from cobaya_hybrid.cartesian.model import gaussian_variances
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import Key, label, pick, spans
 from cobaya_hybrid.parallel import Team
-from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline import geometry as build
-from cobaya_hybrid.pipeline.measure import Measurer
-from cobaya_hybrid.pipeline.published import (
-    Layout,
-    check_mock_count,
-    read_covariance,
-)
+from cobaya_hybrid.pipeline.covariance_files import Layout, check_mock_count, read_covariances
+from cobaya_hybrid.pipeline.measure import SurveyMeasurer
 from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks
-from cobaya_hybrid.storage.dataset import (
-    CartesianGeometry,
-    Geometry,
-)
-from cobaya_hybrid.survey.build import Setup
-from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.storage.dataset import Dataset, Reading
+from cobaya_hybrid.survey.joint import Setups
+from cobaya_hybrid.survey.samples import Samples
+from cobaya_hybrid.survey.sections import CovarianceSource
 
 
 def require_positive(covariance: FloatArray, dk: float) -> None:
-    if np.linalg.eigvalsh(covariance)[0] <= 0:
+    scale = np.sqrt(np.abs(covariance.diagonal())) + 1e-300
+    if np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0] <= 0:
         raise InputError(
             f"dk: the multipoles' covariance is not positive definite, as bins of {dk:g} "
             "h/Mpc are finer than this survey resolves; widen them"
         )
 
 
-def with_stated_covariance(
-    survey: Survey, setup: Setup, geometry: Geometry, measurer: Measurer, team: Team
-) -> CartesianGeometry:
-    """The Cartesian geometry with the covariance that the survey file asks for."""
-    source = survey.covariance
-    assert source and geometry.sky
-    cartesian, k = geometry.cartesian, geometry.cartesian.bins.k
-    if source.is_published:
-        every = np.arange(k.size)
-        layout = Layout(k, every, every, cartesian.ells, cartesian.ells)
-        covariance, count = read_covariance(source, layout)
-        return replace(cartesian, covariance=covariance, mocks=count, variance=None)
-    count = len(source.catalogues) if source.catalogues else source.mocks
-    check_mock_count(count, len(cartesian.covariance), "covariance")
+def _form(source: CovarianceSource | None) -> str:
+    if source is None or source.is_published:
+        return "analytic" if source is None else "from files"
     if source.catalogues:
-        assert survey.galaxies
-        mocks = measure_catalogues(setup, measurer, survey.galaxies, source.catalogues, team)
+        return f"from {len(source.catalogues)} catalogues"
+    return f"from {source.mocks} {source.simulate} mocks of seed {source.seed}"
+
+
+def check_sources(samples: Samples, spectra: Sequence[Key]) -> None:
+    """Refuse covariances of single samples that do not make one for these `spectra`."""
+    forms = {name: _form(each.covariance) for name, each in samples.members.items()}
+    if len(set(forms.values())) > 1:
+        found = ", and ".join(f"{form} for {name}" for name, form in forms.items())
+        raise InputError(f"covariance: samples must agree in its form, but it is {found}")
+    source, crosses = samples.first.covariance, [key for key in spectra if len(key) > 1]
+    if source and source.is_published and crosses and not samples.covariance:
+        raise InputError(
+            f"covariance: the samples in {label(crosses[0])} share volume, so their spectra "
+            "correlate; give one top-level covariance of all the spectra"
+        )
+    if samples.covariance and samples.covariance.catalogues and len(samples.members) > 1:
+        raise InputError("covariance: give `catalogues` for each sample, in the same order")
+
+
+def _variances(
+    data: Dataset, mocks: Sequence[Reading], source: CovarianceSource
+) -> dict[Key, FloatArray]:
+    """The rescaling starts from the power that the mocks have, which is none for randoms."""
+    tracers, shot_noises = {}, {}
+    for name, sample in data.by_name.items():
+        geometry, part, bias = sample.geometry, data.parts[name,], sample.geometry.fiducial_bias
+        if source.catalogues and 0 in part.ells:
+            monopole = np.mean([mock[name,].multipoles[0] for mock in mocks], axis=0)
+            setting = part.window, geometry.theory, geometry.population
+            bias = build.fitted_bias(*setting, monopole, part.bins.k)
+        tracers[name] = Tracer(bias)
+        shot_noises[name] = float(np.mean([mock[name,].shot_noise for mock in mocks]))
+    models = {
+        key: data.mean(key).predict(data.product(key), *pick(tracers, key))
+        * (source.simulate != "randoms")
+        for key in data.parts
+    }
+    return gaussian_variances(models, shot_noises)
+
+
+def _mocks(
+    samples: Samples, setups: Setups, data: Dataset, measurer: SurveyMeasurer, team: Team
+) -> list[Reading]:
+    source, members = samples.first.covariance, samples.members
+    assert source is not None
+    size = sum(len(part.covariance) for part in data.parts.values())
+    check_mock_count(
+        len(source.catalogues) if source.catalogues else source.mocks, size, "covariance"
+    )
+    if source.catalogues:
+        files = {
+            name: (each.covariance and each.covariance.catalogues) or []
+            for name, each in members.items()
+        }
+        return measure_catalogues(samples, setups, measurer, files, team)
+    assert source.simulate and source.mocks
+    kind, seeds = source.simulate, (source.seed, source.mocks)
+    return measure_mocks(
+        setups, measurer, kind, data.fiducial_tracers, seeds, team, data.fiducial_noises
+    )
+
+
+def with_stated_covariance(
+    samples: Samples, setups: Setups, data: Dataset, measurer: SurveyMeasurer, team: Team
+) -> Dataset:
+    """`data` with the covariance that the survey file asks for."""
+    source, parts = samples.first.covariance, data.parts
+    assert source is not None
+    variances: Mapping[Key, FloatArray] = {}
+    if source.is_published:
+        layouts = {key: Layout.whole(part.bins.k, part.ells) for key, part in parts.items()}
+        blocks, whole = read_covariances(samples, layouts)
     else:
-        assert source.simulate and source.mocks
-        tracer, seeds = Tracer(geometry.fiducial_bias), (source.seed, source.mocks)
-        mocks = measure_mocks(
-            setup,
-            measurer,
-            source.simulate,
-            tracer,
-            seeds,
-            team,
-            geometry.fiducial_noise,
-        )
-    covariance = np.atleast_2d(np.cov([mock.multipoles.ravel() for mock in mocks], rowvar=False))
-    require_positive(covariance, survey.dk)
-    # The rescaling starts from the power that the mocks have, which is none for randoms.
-    bias = geometry.fiducial_bias
-    if source.catalogues and 0 in cartesian.ells:
-        monopole = np.mean([mock.multipoles[0] for mock in mocks], axis=0)
-        bias = build.fitted_bias(
-            cartesian.window, geometry.theory, geometry.population, monopole, k
-        )
-    model = geometry.mean.predict(geometry.theory, Field(geometry.population), Tracer(bias))
-    shot_noise = float(np.mean([mock.shot_noise for mock in mocks]))
-    variance = gaussian_variance(model * (source.simulate != "randoms"), shot_noise)
-    return replace(cartesian, covariance=covariance, mocks=len(mocks), variance=variance)
+        mocks = _mocks(samples, setups, data, measurer, team)
+        stacked = [
+            np.concatenate([mock[key].multipoles.ravel() for key in parts]) for mock in mocks
+        ]
+        whole = np.atleast_2d(np.cov(stacked, rowvar=False))
+        require_positive(whole, samples.first.dk)
+        places = spans({key: len(part.covariance) for key, part in parts.items()})
+        blocks = {key: (whole[span, span].copy(), len(mocks)) for key, span in places.items()}
+        variances = _variances(data, mocks, source)
+    changed = {
+        key: replace(parts[key], covariance=block, mocks=count, variance=variances.get(key))
+        for key, (block, count) in blocks.items()
+    }
+    return data.with_parts(changed, whole if len(parts) > 1 else None)

@@ -1,32 +1,32 @@
 """Steps that more than one way of preparing a survey takes."""
 
 import logging
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from cobaya_hybrid.limits import check_modes
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import Key, about
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline import geometry as build
-from cobaya_hybrid.pipeline.measure import Measurer
+from cobaya_hybrid.pipeline.measure import Measurer, Spectra, SurveyMeasurer
+from cobaya_hybrid.pipeline.sizes import Ball, check_joint_modes, check_modes
 from cobaya_hybrid.pipeline.suites import objects_of
-from cobaya_hybrid.storage.dataset import (
-    CartesianGeometry,
-    Counts,
-    Measurement,
-)
+from cobaya_hybrid.storage.dataset import CartesianGeometry, Counts, Reading, SphericalGeometry
 from cobaya_hybrid.survey.build import Setup, build_setup, survey_volume
+from cobaya_hybrid.survey.catalogue import Volume
 from cobaya_hybrid.survey.census import MAP_NSIDE
 from cobaya_hybrid.survey.checks.selection import check_selection
 from cobaya_hybrid.survey.config import DEFAULT_BIAS, Survey
+from cobaya_hybrid.survey.joint import Setups
+from cobaya_hybrid.survey.mask import Mask
+from cobaya_hybrid.survey.samples import Samples
 
 logger = logging.getLogger(__name__)
 
 _DENSITY_TOLERANCE = 0.25
-
-
-def resolved(survey: Survey) -> dict[str, Any]:
-    return survey.model_dump(mode="json", exclude_none=True)
+# Of the sky, while a mask is yet to be counted from randoms: too little to refuse what would fit.
+_UNKNOWN_AREA = 0.01
 
 
 def counts_of(setup: Setup) -> Counts | None:
@@ -38,8 +38,71 @@ def counts_of(setup: Setup) -> Counts | None:
     return Counts(int(census.totals[0]), dropped, sky, census.edges, census.radial[1])
 
 
-def measure_galaxies(survey: Survey, setup: Setup, measurer: Measurer, team: Team) -> Measurement:
-    assert survey.galaxies and setup.galaxies
+def _check_sizes(
+    samples: Samples, volumes: Mapping[str, Volume], masks: Mapping[str, tuple[Mask | None, bool]]
+) -> None:
+    """`masks` holds each sample's mask, if it is known, and whether its sky is isotropic."""
+    balls = {}
+    for name, survey in samples.members.items():
+        (low, high), (mask, isotropic) = volumes[name].limits, masks[name]
+        if survey.k_hyb is not None:
+            with about(name):
+                check_modes(survey.k_hyb, high, isotropic)
+            area = _UNKNOWN_AREA if mask is None else mask.integral / (4 * np.pi)
+            filled = min(area, 1) * (1 - (low / high) ** 3)
+            balls[name] = Ball(survey.k_hyb, high, isotropic, filled, area)
+    check_joint_modes(balls)
+
+
+def checked_setups(samples: Samples, team: Team, with_galaxies: bool) -> Setups:
+    """Sizes are checked before any catalogue is read, and again once the footprints are known."""
+    volumes, setups, masks = {}, {}, {}
+    for name, survey in samples.members.items():
+        with about(name):
+            volumes[name] = survey_volume(survey)
+        mask = volumes[name].mask
+        masks[name] = mask, mask is not None and mask.is_full and not survey.systematics
+    _check_sizes(samples, volumes, masks)
+    for name, survey in samples.members.items():
+        with about(name):
+            setups[name] = build_setup(survey, volumes[name], team, with_galaxies)
+        footprint = setups[name].selection.footprint
+        masks[name] = footprint.mask, footprint.is_isotropic
+    _check_sizes(samples, volumes, masks)
+    measured = [name for name, setup in setups.items() if setup.galaxies]
+    if 0 < len(measured) < len(setups):
+        raise InputError(
+            f"galaxies: give them for every sample or for none, and not for {', '.join(measured)} "
+            "alone"
+        )
+    joint = Setups(setups)
+    joint.warn_of_shared_objects()
+    return joint
+
+
+def survey_measurer(
+    samples: Samples,
+    setups: Setups,
+    modes: Mapping[str, SphericalGeometry | None],
+    shapes: Mapping[Key, CartesianGeometry | build.Windowed],
+    team: Team,
+) -> SurveyMeasurer:
+    """It measures the multipoles too, unless their `shapes` are published ones."""
+    members = {}
+    for name, survey in samples.members.items():
+        setup, part, shape = setups.members[name], modes.get(name), shapes[name,]
+        basis, spectra, randoms = part.space.basis if part else None, None, None
+        if shape.sampling:
+            spectra = Spectra(survey.edges, shape.ells, shape.sampling, setups.turns[name])
+        if survey.randoms and setup.galaxies:
+            randoms = objects_of(survey.randoms, setup, team)
+        with about(name):
+            members[name] = Measurer(setup.selection, basis, spectra, team, randoms)
+    return SurveyMeasurer(members, {key: pair.norm for key, pair in setups.pairs.items()})
+
+
+def _check_density(survey: Survey, setup: Setup) -> None:
+    assert setup.galaxies
     ratio = setup.galaxies.totals[1] / setup.selection.count
     if abs(np.log(ratio)) > _DENSITY_TOLERANCE:
         outcome = "nbar is rescaled to match"
@@ -49,30 +112,34 @@ def measure_galaxies(survey: Survey, setup: Setup, measurer: Measurer, team: Tea
             f"the galaxies' weighted count is {ratio:.3g} times what mask and nbar predict "
             f"(do the weights include FKP weights?); {outcome}"
         )
-    return measurer.catalogue(objects_of(survey.galaxies, setup, team))
+
+
+def measure_galaxies(
+    samples: Samples, setups: Setups, measurer: SurveyMeasurer, team: Team
+) -> Reading:
+    streams = {}
+    for name, survey in samples.members.items():
+        assert survey.galaxies
+        with about(name):
+            _check_density(survey, setups.members[name])
+        streams[name] = objects_of(survey.galaxies, setups.members[name], team)
+    return measurer.catalogues(streams)
 
 
 def check_galaxies(
-    survey: Survey, setup: Setup, shape: CartesianGeometry | build.Windowed, measured: Measurement
+    samples: Samples,
+    setups: Setups,
+    shapes: Mapping[Key, CartesianGeometry | build.Windowed],
+    reading: Reading,
 ) -> None:
     """Against the selection, at the bias that they show, which need not be `fiducial_bias`."""
-    bias = max(survey.fiducial_bias or 0, DEFAULT_BIAS)
-    if 0 in shape.ells:
-        monopole = measured.multipoles[0]
-        bias = shape.window.matching_bias(setup.theory, setup.population, monopole, shape.bins.k)
-    check_selection(survey, setup, max(bias, 1.0))
-
-
-def checked_setup(survey: Survey, team: Team, with_galaxies: bool) -> Setup:
-    volume = survey_volume(survey)
-    if survey.k_hyb is not None:
-        is_full = volume.mask is not None and volume.mask.is_full and not survey.systematics
-        check_modes(survey.k_hyb, volume.limits[1], is_full)
-    setup = build_setup(survey, volume, team, with_galaxies)
-    if survey.k_hyb is not None:
-        check_modes(survey.k_hyb, volume.limits[1], setup.selection.footprint.is_isotropic)
-    return setup
-
-
-def randoms_of(survey: Survey, setup: Setup, team: Team) -> Any:
-    return objects_of(survey.randoms, setup, team) if survey.randoms and setup.galaxies else None
+    for name, survey in samples.members.items():
+        setup, shape = setups.members[name], shapes[name,]
+        bias = max(survey.fiducial_bias or 0, DEFAULT_BIAS)
+        if 0 in shape.ells:
+            monopole = reading[name,].multipoles[0]
+            bias = shape.window.matching_bias(
+                setup.theory, setup.population, monopole, shape.bins.k
+            )
+        with about(name):
+            check_selection(survey, setup, max(bias, 1.0))

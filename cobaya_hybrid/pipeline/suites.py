@@ -1,20 +1,25 @@
 """Measurements of many catalogues of one survey: a user's own, or mocks made here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from cobaya_hybrid.keys import for_each
 from cobaya_hybrid.mocks.gaussian import GaussianMocks
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
 from cobaya_hybrid.mocks.poisson import unclustered
+from cobaya_hybrid.mocks.sample import mock_samples
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.pipeline.measure import Measurer
-from cobaya_hybrid.storage.dataset import Measurement
+from cobaya_hybrid.pipeline.measure import SurveyMeasurer
+from cobaya_hybrid.storage.dataset import Reading
 from cobaya_hybrid.survey.build import Setup
 from cobaya_hybrid.survey.catalogue import read_objects
+from cobaya_hybrid.survey.joint import Setups
+from cobaya_hybrid.survey.samples import Samples
 from cobaya_hybrid.survey.sections import Catalogue
 from cobaya_hybrid.survey.selection import Objects
 
@@ -25,51 +30,64 @@ def objects_of(catalogue: Catalogue, setup: Setup, team: Team) -> Iterator[Objec
 
 
 def measure_catalogues(
-    setup: Setup, measurer: Measurer, like: Catalogue, sources: list[Any], team: Team
-) -> list[Measurement]:
-    """One measurement for each of `sources`, which have the columns of `like`."""
+    samples: Samples,
+    setups: Setups,
+    measurer: SurveyMeasurer,
+    sources: Mapping[str, Sequence[Any]],
+    team: Team,
+) -> list[Reading]:
+    """One reading for each place in the samples' `sources`, which are like their `galaxies`."""
     alone = measurer.serial()
 
-    def measure(source: Any) -> Measurement:
-        return alone.catalogue(
-            objects_of(like.model_copy(update={"file": [source]}), setup, Team())
-        )
+    def measure(files: tuple[Any, ...]) -> Reading:
+        streams = {}
+        for name, file in zip(sources, files, strict=True):
+            like = samples.members[name].galaxies
+            assert like is not None
+            catalogue = like.model_copy(update={"file": [file]})
+            streams[name] = objects_of(catalogue, setups.members[name], Team())
+        return alone.catalogues(streams)
 
     with threadpool_limits(1):
-        return team.map(measure, sources, "catalogues")
+        return team.map(measure, list(zip(*sources.values(), strict=True)), "catalogues")
 
 
 def measure_mocks(
-    setup: Setup,
-    measurer: Measurer,
+    setups: Setups,
+    measurer: SurveyMeasurer,
     kind: str,
-    tracer: Tracer,
+    tracers: Tracer | Mapping[str, Tracer],
     seeds: tuple[int, int],
     team: Team,
-    noise: float = 1.0,
-) -> list[Measurement]:
-    """Mocks of a `kind`: gaussian, lognormal or randoms.
+    noises: float | Mapping[str, float] = 1.0,
+) -> list[Reading]:
+    """Mocks of a `kind`: gaussian, lognormal or randoms. All samples see one matter field.
 
     `seeds` are the suite's seed and its size. A mock depends only on that seed and its place, so
-    the result does not depend on the team. The mocks have `noise` times the stated shot noise.
+    the result does not depend on the team. The mocks have `noises` times the stated shot noises.
     """
-    assert measurer.spectra is not None
-    alone, selection, k_max = measurer.serial(), setup.selection, measurer.spectra.edges[-1]
-    model = (selection, setup.theory, setup.population, tracer, k_max)
-    fields = GaussianMocks(*model) if kind == "gaussian" else None
-    catalogues = LognormalMocks(*model) if kind == "lognormal" else None
+    alone, levels = measurer.serial(), for_each(noises, setups.members)
+    samples = mock_samples(setups, for_each(tracers, setups.members))
+    fields = GaussianMocks(samples, measurer.k_max) if kind == "gaussian" else None
+    catalogues = LognormalMocks(samples, measurer.k_max) if kind == "lognormal" else None
     # Objects of unit weight have the survey's shot noise at a lower density.
-    density = 1 / (noise * float(np.mean(selection.radial.noise_ratio)))
+    densities = {
+        name: 1 / (levels[name] * float(np.mean(each.selection.radial.noise_ratio)))
+        for name, each in samples.items()
+    }
 
-    def measure(index: int) -> Measurement:
+    def measure(index: int) -> Reading:
         rng = np.random.default_rng([seeds[0], index])
         if fields:
-            return alone.fluctuation(fields.draw(rng, noise), noise)
-        objects = (
-            catalogues.draw(rng, density) if catalogues else unclustered(selection, rng, density)
-        )
-        return alone.catalogue(
-            [Objects(objects.direction, objects.distance, objects.weight / density)]
+            return alone.fluctuations(fields.draw(rng, levels), levels)
+        if catalogues:
+            drawn = catalogues.draw(rng, densities)
+        else:
+            drawn = {
+                n: unclustered(each.selection, rng, densities[n]) for n, each in samples.items()
+            }
+        return alone.catalogues(
+            {n: [replace(each, weight=each.weight / densities[n])] for n, each in drawn.items()}
         )
 
     with threadpool_limits(1):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.keys import Key
 from cobaya_hybrid.report.constraints import ONE_SIGMA
 from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.samples import Chain
@@ -26,47 +27,58 @@ class _Predictor:
 
     def __init__(self, saved: SavedFit) -> None:
         data, self.fit = saved.data, saved.fit
-        self.tracer, self.templates = saved.tracer, saved.templates
-        self.measurement = None if saved.is_forecast else data.measured
-        self.noise = self.measurement.noise if self.measurement else data.geometry.fiducial_noise
-        self.power = ModePower(self.fit.modes) if self.fit.modes else None
+        self.tracers, self.templates = saved.tracers, saved.templates
+        self.reading, self.noises = (
+            None if saved.is_forecast else data.reading,
+            data.fiducial_noises,
+        )
+        if self.reading:
+            self.noises = {name: self.reading[name,].noise for name in self.noises}
+        self.modes = self.fit.modes.members if self.fit.modes else {}
+        self.powers = {name: ModePower(modes) for name, modes in self.modes.items()}
 
-    def _covariance(self, row: int) -> FloatArray:
-        return self.fit.mode_covariance(self.templates(row), self.tracer(row), self.noise)
+    def _covariance(self, name: str, row: int) -> FloatArray:
+        templates, tracer = self.templates(row), self.tracers(row)[name]
+        signal = templates.products[name,].coefficients(tracer) @ templates.modes[name,]
+        return self.modes[name].covariance(signal, tracer, self.noises[name])
 
-    def _multipoles(self, row: int) -> list[Spectrum]:
+    def _multipoles(self, row: int) -> dict[Key, list[Spectrum]]:
         if self.fit.multipoles is None:
-            return []
-        tracer, templates = self.tracer(row), self.templates(row)
-        summed = templates.field.coefficients(tracer) @ templates.multipoles
-        model = self.fit.multipoles.mean.multipoles(summed, tracer)
-        return multipole_spectra(self.fit.multipoles, model, self.noise, self.measurement)
+            return {}
+        models = self.fit.models(self.templates(row), self.tracers(row))
+        return multipole_spectra(self.fit.multipoles, models, self.noises, self.reading)
 
-    def models(self, row: int) -> list[FloatArray]:
+    def models(self, row: int) -> dict[Key, list[FloatArray]]:
         """The `model` of each of `spectra`, without the cost of its errors."""
-        modes = [self.power.expected(self._covariance(row), self.noise)] if self.power else []
-        return modes + [spectrum.model for spectrum in self._multipoles(row)]
+        result = {key: [each.model for each in own] for key, own in self._multipoles(row).items()}
+        for name, power in self.powers.items():
+            expected = power.expected(self._covariance(name, row), self.noises[name])
+            result.setdefault((name,), []).insert(0, expected)
+        return result
 
-    def spectra(self, row: int) -> list[Spectrum]:
-        modes, measurement = self.fit.modes, self.measurement
-        if modes is None or self.power is None:
-            return self._multipoles(row)
-        covariance = self._covariance(row)
-        root = covariance_root(modes, covariance)
-        data = modes.compress(np.asarray(measurement.modes)) if measurement else None
-        spectrum = mode_spectrum(self.power, covariance, root, self.noise, data)
-        return [spectrum, *self._multipoles(row)]
+    def spectra(self, row: int) -> dict[Key, list[Spectrum]]:
+        result: dict[Key, list[Spectrum]] = {}
+        for name, modes in self.modes.items():
+            covariance = self._covariance(name, row)
+            root = covariance_root(modes, covariance)
+            data = modes.compress(np.asarray(self.reading[name,].modes)) if self.reading else None
+            result[name,] = [
+                mode_spectrum(self.powers[name], covariance, root, self.noises[name], data)
+            ]
+        for key, spectra in self._multipoles(row).items():
+            result.setdefault(key, []).extend(spectra)
+        return result
 
 
-def best_fit_spectra(saved: SavedFit) -> list[Spectrum]:
-    """The sample of highest posterior, and the band of the chain."""
+def best_fit_spectra(saved: SavedFit) -> dict[Key, list[Spectrum]]:
+    """Of each sample and pair: the point of highest posterior, and the band of the chain."""
     chain, predictor = saved.chain, _Predictor(saved)
     rows, best = _draws(chain, _DRAWS), saved.cosmology(chain.best)
     if any(saved.cosmology(row) != best for row in rows):
         rows = _draws(chain, max(_MIN_DRAWS, _CAMB_CALLS // len(saved_fits(chain))))
-    spectra = predictor.spectra(chain.best)
-    draws = zip(*map(predictor.models, rows), strict=True)
-    return [
-        replace(spectrum, band=np.quantile(models, ONE_SIGMA, axis=0, method="median_unbiased"))
-        for spectrum, models in zip(spectra, draws, strict=True)
-    ]
+    result, draws = predictor.spectra(chain.best), list(map(predictor.models, rows))
+    for key, spectra in result.items():
+        for index, models in enumerate(zip(*(draw[key] for draw in draws), strict=True)):
+            band = np.quantile(models, ONE_SIGMA, axis=0, method="median_unbiased")
+            spectra[index] = replace(spectra[index], band=band)
+    return result

@@ -7,6 +7,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import label
 from cobaya_hybrid.report.assessment import assess
 from cobaya_hybrid.report.best_fit import best_fit_spectra
 from cobaya_hybrid.report.power_figures import fit_figure
@@ -37,7 +38,8 @@ def _fits(
             faults.append(f"{chain.prefix}: the run has no likelihood of cobaya_hybrid")
         for saved in own:
             try:
-                panels.append((saved.title, best_fit_spectra(saved)))
+                for key, spectra in best_fit_spectra(saved).items():
+                    panels.append((": ".join(filter(None, [saved.title, label(key)])), spectra))
             except InputError as error:
                 faults.append(f"{chain.prefix}: {saved.name}: {error}")
     caption = f"Lines: best fit. Bands: central 68%. {burn_in_statement(chains)}."

@@ -6,7 +6,9 @@ from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.keys import Key, pick
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.residuals import Residuals, residuals
@@ -32,7 +34,7 @@ def _compare_modes(data: Dataset, noise: float) -> tuple[Spectrum, ModeCheck | N
     geometry, measurement = data.geometry, data.measurement
     fit = ModeFit(geometry, data.spherical, Field(geometry.population), FitOptions())
     tracer = Tracer(geometry.fiducial_bias)
-    signal = fit.templates(geometry.theory, fit.field.at(tracer))[0]
+    signal = fit.templates(Product.of(geometry.theory, fit.field).at(tracer))[0]
     covariance = fit.covariance(signal, tracer, noise)
     power, root = ModePower(fit), covariance_root(fit, covariance)
     if measurement is None or measurement.modes is None:
@@ -42,19 +44,30 @@ def _compare_modes(data: Dataset, noise: float) -> tuple[Spectrum, ModeCheck | N
     return mode_spectrum(power, covariance, root, noise, kept), check
 
 
+def compare_multipoles(data: Dataset) -> tuple[dict[Key, list[Spectrum]], float | None]:
+    """Every spectrum, and the chi-square of all their bins if they are measured."""
+    reading, tracers = data.reading if data.is_measured else None, data.fiducial_tracers
+    noises = {name: reading[name,].noise for name in tracers} if reading else data.fiducial_noises
+    fit = MultipoleFit(data, FitOptions(), dict.fromkeys(tracers, 0))
+    models = {
+        key: mean.predict(data.product(key), *pick(tracers, key)) for key, mean in fit.means.items()
+    }
+    spectra = multipole_spectra(fit, models, noises, reading)
+    if reading is None:
+        return spectra, None
+    fit.factorise(0.0)
+    difference = fit.measured(reading) - fit.select(models)
+    return spectra, fit.evaluate(difference[:, None], fit.scale(models, noises))[1].item()
+
+
 def compare(data: Dataset) -> Comparison:
+    """Of a survey of one sample."""
     geometry, measurement = data.geometry, data.measurement
-    noise = measurement.noise if measurement else geometry.fiducial_noise
-    fit = MultipoleFit(geometry, FitOptions(), k_hyb=0)
-    model = fit.mean.predict(
-        geometry.theory, Field(geometry.population), Tracer(geometry.fiducial_bias)
-    )
-    spectra, chi2 = multipole_spectra(fit, model, noise, measurement), None
-    if measurement:
-        fit.factorise(0.0)
-        difference = measurement.multipoles[fit.selected] - fit.select(model)
-        chi2 = fit.evaluate(difference[:, None], fit.scale(model, noise))[1].item()
+    by_key, chi2 = compare_multipoles(data)
+    (spectra,) = by_key.values()
     if geometry.spherical is None:
         return Comparison(spectra, chi2, None)
-    spectrum, check = _compare_modes(data, noise)
+    spectrum, check = _compare_modes(
+        data, measurement.noise if measurement else geometry.fiducial_noise
+    )
     return Comparison([spectrum, *spectra], chi2, check)

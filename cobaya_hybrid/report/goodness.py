@@ -26,7 +26,7 @@ class Goodness:
 
 def _fitted_count(saved: SavedFit) -> int:
     """The sampled parameters behind the fit. Beside another probe, that one sets the cosmology."""
-    chain, names = saved.chain, list(saved.inputs.values())
+    chain, names = saved.chain, list(saved.inputs)
     if len(saved_fits(chain)) == len(as_mapping(chain.info.get("likelihood"))):
         names += saved.camb.get("input_params") or ()
     return len(chain.sampled_behind(names))
@@ -40,8 +40,8 @@ def _chi2(saved: SavedFit, names: list[str], fitted: int) -> list[float]:
         return [chain.value(saved.prefix + name, chain.best) for name in names]
     if fit.multipoles:
         fit.multipoles.factorise(fit.explained, fitted)
-    observation = fit.observe([saved.data.measured])
-    scores = fit.evaluate(saved.templates(chain.best), saved.tracer(chain.best), observation)
+    observation = fit.observe([saved.data.reading])
+    scores = fit.evaluate(saved.templates(chain.best), saved.tracers(chain.best), observation)
     return [np.asarray(getattr(scores, name)).item() for name in names]
 
 
@@ -55,7 +55,7 @@ def goodness_of_fit(saved: SavedFit) -> list[Goodness]:
         return []
     fit, fitted = saved.fit, _fitted_count(saved)
     counts = (
-        fit.modes.projection.count if fit.modes else 0,
+        fit.modes.count if fit.modes else 0,
         fit.multipoles.size if fit.multipoles else 0,
     )
     sizes = {name: count for name, count in zip(_HALVES, counts, strict=True) if count}

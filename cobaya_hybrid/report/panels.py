@@ -6,9 +6,11 @@ from os import PathLike
 from matplotlib.figure import Figure
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.keys import Key, label, name_among
 from cobaya_hybrid.report import survey_figures as survey
-from cobaya_hybrid.report.fiducial import Comparison, compare
-from cobaya_hybrid.report.power_figures import power_figure, residual_figure
+from cobaya_hybrid.report.fiducial import Comparison, compare, compare_multipoles
+from cobaya_hybrid.report.power_figures import fit_figure, power_figure, residual_figure
+from cobaya_hybrid.report.spectra import Spectrum
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 
@@ -77,13 +79,36 @@ def panels(data: Dataset, comparison: Callable[[], Comparison]) -> dict[str, Cal
     return {name: found[name] for name in TEXTS if name in found}
 
 
-def plot_data(data: Dataset | str | PathLike[str], figure: str = "power") -> Figure:
+def joint_panels(
+    data: Dataset, spectra: Callable[[], dict[Key, list[Spectrum]]]
+) -> dict[str, Callable[[], Figure]]:
+    """The same for the figures of all samples together."""
+
+    def power() -> Figure:
+        titled = [(label(key), each) for key, each in spectra().items()]
+        return fit_figure(titled, "Lines: the fiducial biases, with fnl = 0.")
+
+    return {"power": power, "correlation": lambda: survey.joint_correlation_figure(data)}
+
+
+def plot_data(
+    data: Dataset | str | PathLike[str], figure: str = "power", sample: str | None = None
+) -> Figure:
     """One figure of `cobaya-hybrid inspect`, for a data set or its directory.
 
-    `figure` is one of sky, counts, power, modes, radial, compression, window and correlation.
+    `figure` is one of sky, counts, power, modes, radial, compression, window and correlation. Of
+    several samples, all but power and correlation need the name of one `sample`.
     """
-    loaded = data if isinstance(data, Dataset) else store.load(data)
-    known = panels(loaded, lambda: compare(loaded))
+    loaded, hint = data if isinstance(data, Dataset) else store.load(data), ""
+    if sample is not None:
+        loaded = loaded.alone(name_among(sample, list(loaded.by_name), "sample"))
+    if len(loaded.members) > 1:
+        known, hint = (
+            joint_panels(loaded, lambda: compare_multipoles(loaded)[0]),
+            " without a `sample`",
+        )
+    else:
+        known = panels(loaded, lambda: compare(loaded))
     if figure not in known:
-        raise InputError(f"figure: these data have {', '.join(known)}; not {figure!r}")
+        raise InputError(f"figure: these data have {', '.join(known)}{hint}; not {figure!r}")
     return known[figure]()

@@ -11,7 +11,7 @@ from camb import CAMBparams
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit, Templates
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.likelihoods import parameters
+from cobaya_hybrid.likelihoods.parameters import Naming
 from cobaya_hybrid.physics.cosmology import from_camb
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
@@ -62,23 +62,25 @@ class SavedFit:
         return Fit(self.data, kind, FitOptions.checked(given, ""))
 
     @cached_property
-    def inputs(self) -> dict[str, str]:
-        """The run's name for each parameter that it gave the likelihood. The rest have defaults."""
-        given = self.options.get("input_params") or self.chain.info["params"]
-        names = parameters.input_names(self.options["png"])
-        renamed = {name: parameters.prefixed(name, self.prefix) for name in names}
-        return {name: own for name, own in renamed.items() if own in given or name == "b1"}
+    def naming(self) -> Naming:
+        return Naming(self.options["png"], self.prefix, list(self.fit.fields))
 
     @cached_property
-    def field(self) -> Field:
+    def inputs(self) -> list[str]:
+        """The parameters that the run gave the likelihood. The rest have defaults."""
+        given = self.options.get("input_params") or self.chain.info["params"]
+        biases = [self.naming.name(sample, "b1") for sample in self.fit.fields]
+        return [name for name in self.naming.inputs if name in given or name in biases]
+
+    @cached_property
+    def fields(self) -> dict[str, Field]:
         """With the parameters that the chain never changed summed in."""
+        chain = self.chain
         varied = [
-            name
-            for name, own in self.inputs.items()
-            if self.chain.sampled_behind([own]) or self.chain.varies(own)
+            name for name in self.inputs if chain.sampled_behind([name]) or chain.varies(name)
         ]
-        held = {n: self.chain.value(own, 0) for n, own in self.inputs.items() if n not in varied}
-        return self.fit.fixing(parameters.held_fields(varied, held))
+        held = {name: chain.value(name, 0) for name in self.inputs if name not in varied}
+        return self.fit.fixing(self.naming.held_fields(varied, held))
 
     @property
     def camb(self) -> Mapping[str, Any]:
@@ -97,19 +99,18 @@ class SavedFit:
         settings = {key: value for key, value in extra.items() if key not in _CMB_SETTINGS}
         return {str(renames.get(key, key)): value for key, value in (settings | values).items()}
 
-    def tracer(self, row: int) -> Tracer:
-        values = {name: self.chain.value(own, row) for name, own in self.inputs.items()}
-        return parameters.make_tracer(values)
+    def tracers(self, row: int) -> dict[str, Tracer]:
+        return self.naming.tracers({name: self.chain.value(name, row) for name in self.inputs})
 
     def templates(self, row: int) -> Templates:
         """They are rebuilt only when the cosmology differs from the last."""
         cosmology = self.cosmology(row)
         if self._last is None or self._last[0] != cosmology:
             try:
-                theory = from_camb(cosmology, self.fit.geometry.theory.epochs)
+                theories = {n: from_camb(cosmology, t.epochs) for n, t in self.fit.theories.items()}
             except InputError as error:
                 raise InputError(str(error).removeprefix("fiducial: ")) from None
-            self._last = cosmology, self.fit.templates(theory, self.field)
+            self._last = cosmology, self.fit.templates(theories, self.fields)
         return self._last[1]
 
 

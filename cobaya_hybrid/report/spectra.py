@@ -1,13 +1,15 @@
 """Measured and modelled power in bins, in the one form that the figures draw."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.inference.multipoles import MultipoleFit
+from cobaya_hybrid.keys import Key
 from cobaya_hybrid.report.mode_power import ModePower
-from cobaya_hybrid.storage.dataset import Measurement
+from cobaya_hybrid.storage.dataset import Reading
 
 
 @dataclass(frozen=True)
@@ -23,16 +25,21 @@ class Spectrum:
 
 
 def multipole_spectra(
-    fit: MultipoleFit, model: FloatArray, noise: float, measurement: Measurement | None
-) -> list[Spectrum]:
-    """The fitted bins of each multipole, for a `model` with the window's axes (l, bin)."""
-    k, mean = fit.part.bins.k[fit.bins], fit.select(model)
-    errors = np.sqrt(fit.covariance.diagonal()) * fit.scale(model, noise)
-    spectra = []
-    for ell in np.unique(fit.ells).tolist():
-        own = fit.ells == ell
-        data = measurement.multipoles[fit.selected][own] if measurement else None
-        spectra.append(Spectrum(ell, k[own], mean[own], errors[own], data))
+    fit: MultipoleFit,
+    models: Mapping[Key, FloatArray],
+    noises: Mapping[str, float],
+    reading: Reading | None,
+) -> dict[Key, list[Spectrum]]:
+    """The fitted bins of each multipole, for `models` with the window's axes (l, bin)."""
+    mean, data = fit.select(models), fit.measured(reading) if reading else None
+    errors = np.sqrt(fit.covariance.diagonal()) * fit.scale(models, noises)
+    spectra: dict[Key, list[Spectrum]] = {key: [] for key in fit.spectra}
+    for key, fitted in fit.spectra.items():
+        for ell in np.unique(fitted.ells).tolist():
+            k = fitted.part.bins.k[fitted.bins[fitted.ells == ell]]
+            own = fit.spans[key].start + np.flatnonzero(fitted.ells == ell)
+            values = None if data is None else data[own]
+            spectra[key].append(Spectrum(ell, k, mean[own], errors[own], values))
     return spectra
 
 

@@ -2,6 +2,7 @@
 
 from scipy.stats import chi2
 
+from cobaya_hybrid.keys import label
 from cobaya_hybrid.report.fiducial import Comparison
 from cobaya_hybrid.storage.dataset import Dataset
 
@@ -65,15 +66,36 @@ def facts(data: Dataset, comparison: Comparison) -> dict[str, str]:
     return _survey_facts(data) | _statistic_facts(data) | misfit
 
 
-def cautions(data: Dataset, comparison: Comparison) -> list[str]:
-    """The warnings of `prepare`, then those from the comparison with the fiducial model."""
-    found = list(data.warnings)
-    for name, (value, size) in _chi_squares(comparison).items():
-        if not _UNLIKELY < chi2.sf(value, size) < 1 - _UNLIKELY:
-            found.append(
-                f"a chi-square of {value:.1f} for {size:,} {name} is unlikely in the fiducial "
-                "model; if a fit does no better, check the selection function and the scale cuts"
-            )
+def _unlikely(value: float, size: int, name: str) -> list[str]:
+    if _UNLIKELY < chi2.sf(value, size) < 1 - _UNLIKELY:
+        return []
+    return [
+        f"a chi-square of {value:.1f} for {size:,} {name} is unlikely in the fiducial model; if a "
+        "fit does no better, check the selection function and the scale cuts"
+    ]
+
+
+def _bin_count(data: Dataset) -> int:
+    return sum(len(part.covariance) for part in data.parts.values())
+
+
+def joint_facts(data: Dataset, value: float | None) -> dict[str, str]:
+    """`value` is the chi-square of all spectra."""
+    found = {"cross spectra": ", ".join(label(key) for key in data.parts if len(key) > 1) or "none"}
+    if value is not None:
+        found["joint chi-square"] = f"{value:.1f} for {_bin_count(data):,} bins"
+    return found
+
+
+def joint_cautions(data: Dataset, value: float | None) -> list[str]:
+    return [] if value is None else _unlikely(value, _bin_count(data), "bins of all spectra")
+
+
+def cautions(comparison: Comparison) -> list[str]:
+    """From the comparison with the fiducial model."""
+    found = [
+        text for name, fit in _chi_squares(comparison).items() for text in _unlikely(*fit, name)
+    ]
     if comparison.modes and (outliers := comparison.modes.residuals.outliers):
         names = [f"({e.l}, {e.n}) at {e.sigma:.1f} sigma" for e in outliers[:_NAMED_OUTLIERS]]
         rest = f" and {len(outliers) - len(names)} more" if len(outliers) > len(names) else ""

@@ -1,5 +1,6 @@
 """Figures of a survey's geometry: sky, depth, compression, window and covariance."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import healpy as hp
@@ -11,6 +12,7 @@ from matplotlib.patheffects import withStroke
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.window import WINDOW_ELLS
+from cobaya_hybrid.keys import label, spans
 from cobaya_hybrid.report.style import BLUE, COLOURS, GREY, ORANGE, WAVENUMBER, new_figure
 from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.storage.dataset import CartesianGeometry, Counts, Dataset, Sky, SphericalGeometry
@@ -190,13 +192,33 @@ def window_figure(table: FloatArray) -> Figure:
     return figure
 
 
-def correlation_figure(part: CartesianGeometry) -> Figure:
-    figure, k = new_figure(7, 4.6), part.bins.k
-    axes, sigma = figure.subplots(), np.sqrt(part.covariance.diagonal())
-    image = axes.imshow(
-        part.covariance / np.outer(sigma, sigma), "RdBu_r", vmin=-1, vmax=1, origin="lower"
-    )
+def _correlation_axes(covariance: FloatArray) -> tuple[Figure, Axes]:
+    figure, sigma = new_figure(7, 4.6), np.sqrt(covariance.diagonal())
+    axes, correlation = figure.subplots(), covariance / np.outer(sigma, sigma)
+    image = axes.imshow(correlation, "RdBu_r", vmin=-1, vmax=1, origin="lower")
     figure.colorbar(image, label="correlation")
+    return figure, axes
+
+
+def _divide(axes: Axes, starts: Iterable[int]) -> None:
+    for start in filter(None, starts):
+        axes.axhline(start - 0.5, color=GREY, lw=0.6)
+        axes.axvline(start - 0.5, color=GREY, lw=0.6)
+
+
+def joint_correlation_figure(data: Dataset) -> Figure:
+    figure, axes = _correlation_axes(data.covariance_of(list(data.parts)))
+    places = spans({label(key): len(part.covariance) for key, part in data.parts.items()})
+    _divide(axes, [span.start for span in places.values()])
+    ticks = [(span.start + span.stop - 1) / 2 for span in places.values()]
+    axes.set_xticks(ticks, list(places), rotation=90)
+    axes.set_yticks(ticks, list(places))
+    axes.tick_params(length=0)
+    return figure
+
+
+def correlation_figure(part: CartesianGeometry) -> Figure:
+    (figure, axes), k = _correlation_axes(part.covariance), part.bins.k
     starts = k.size * np.arange(len(part.ells))
     stride = -(-k.size * len(part.ells) // 6)
     bins = np.arange(stride // 2, k.size, stride)
@@ -204,9 +226,7 @@ def correlation_figure(part: CartesianGeometry) -> Figure:
     axes.set_xticks(ticks, labels)
     axes.set_yticks(ticks, labels)
     axes.set(xlabel=WAVENUMBER, ylabel=WAVENUMBER)
-    for start in starts[1:]:
-        axes.axhline(start - 0.5, color=GREY, lw=0.6)
-        axes.axvline(start - 0.5, color=GREY, lw=0.6)
+    _divide(axes, starts)
     top = axes.secondary_xaxis("top")
     top.set_ticks(starts + (k.size - 1) / 2, [f"$P_{ell}$" for ell in part.ells])
     top.tick_params(length=0)

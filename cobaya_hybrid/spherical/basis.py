@@ -111,6 +111,6 @@ class Basis:
         other = np.select([m > 0, m < 0], [-1j, sign], 0) / np.sqrt(2)
         return (own * real.T + other * real[mirror].T).T
 
-    def to_complex_covariance(self, real: FloatArray) -> ComplexArray:
-        """<D D^dagger> from the covariance of the real modes."""
-        return self.to_complex(self.to_complex(real).conj().T)
+    def to_complex_covariance(self, real: FloatArray, other: "Basis | None" = None) -> ComplexArray:
+        """<D D'^dagger> from that of the real modes. D' is of this basis, or of the `other`."""
+        return (other or self).to_complex(self.to_complex(real).conj().T).conj().T

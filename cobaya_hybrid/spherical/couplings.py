@@ -5,8 +5,8 @@ smooth in L above l_max, so there it is interpolated between a few nodes, and th
 weights are summed into G once.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,13 +43,15 @@ class Couplings:
     def is_isotropic(self) -> bool:
         return self.signal.size == 0
 
-    def blocks(self, lmax: int) -> Iterator[tuple[int, int, FloatArray]]:
-        start, signal = 0, np.asarray(self.signal)
-        for l in range(lmax + 1):
-            for other in range(l + 1):
-                end = start + (2 * l + 1) * (2 * other + 1)
-                yield l, other, signal[start:end]
-                start = end
+
+def lower_blocks(signal: FloatArray, lmax: int) -> Iterator[tuple[int, int, FloatArray]]:
+    """l, l' and their block of `Couplings.signal`."""
+    start, signal = 0, np.asarray(signal)
+    for l in range(lmax + 1):
+        for other in range(l + 1):
+            end = start + (2 * l + 1) * (2 * other + 1)
+            yield l, other, signal[start:end]
+            start = end
 
 
 def node_degrees(lmax: int, highest: int) -> IntArray:
@@ -77,45 +79,80 @@ def coupling_rows(mask: "Mask", lmax: int, reach: int, team: Team) -> FloatArray
     return team.sum(rows)
 
 
-def _packed(matrix: FloatArray, lmax: int) -> FloatArray:
-    spans = [slice(l**2, (l + 1) ** 2) for l in range(lmax + 1)]
-    return np.concatenate(
-        [matrix[row, column].ravel() for l, row in enumerate(spans) for column in spans[: l + 1]]
-    )
+def field_reach(lmax: int, nodes: IntArray) -> int:
+    """The highest L at which the couplings are computed, and not inferred."""
+    return min(max(256, 5 * lmax), int(nodes[-1]))
+
+
+def summed_couplings(
+    terms: Iterable[tuple[int, FloatArray, FloatArray]],
+    whole: FloatArray,
+    blocks: list[tuple[slice, slice]],
+    nodes: IntArray,
+    lmax: int,
+    team: Team,
+) -> FloatArray:
+    """G at the `nodes` in these `blocks`, from `terms` of a sign and two masks' `coupling_rows`.
+
+    `whole` is the coupling by the masks' product, which by completeness is the sum over all L.
+    """
+
+    def packed(matrix: FloatArray) -> FloatArray:
+        return np.concatenate([matrix[block].ravel() for block in blocks])
+
+    reach = field_reach(lmax, nodes)
+    weights = degree_weights(nodes, np.arange(reach + 1)).astype(np.float32)
+    # A sharp edge spreads what lies at higher L as 1 / L^2.
+    beyond = np.arange(reach + 1, nodes[-1] + 1)
+    tail = ((reach + 1) / (beyond * (beyond + 1.0))) @ degree_weights(nodes, beyond)
+    weights -= tail
+    signal = np.outer(packed(whole) * (team.rank == 0), tail).astype(np.float32)
+    mine = np.array(team.share(range(reach + 1)))
+    batch = max(1, min(32, 2**27 // len(signal)))
+    for sign, first, second in terms:
+        for start in team.track(range(0, mine.size, batch), "coupling sums"):
+            degrees = mine[start : start + batch]
+            bands = [slice(L**2, (L + 1) ** 2) for L in degrees]
+            products = np.array([packed(first[:, band] @ second[:, band].T) for band in bands])
+            signal += products.T @ (sign * weights[degrees])
+    return team.sum(signal)
 
 
 def _signal_couplings(
     footprint: "Footprint", squared: FloatArray, lmax: int, nodes: IntArray, team: Team
 ) -> FloatArray:
-    reach = min(max(256, 5 * lmax), int(nodes[-1]))
-    weights = degree_weights(nodes, np.arange(reach + 1)).astype(np.float32)
-    # Completeness gives the sum of G^L over all higher L. A sharp edge spreads it as 1 / L^2.
-    beyond = np.arange(reach + 1, nodes[-1] + 1)
-    tail = ((reach + 1) / (beyond * (beyond + 1.0))) @ degree_weights(nodes, beyond)
-    weights -= tail
-    signal = np.outer(_packed(squared, lmax) * (team.rank == 0), tail).astype(np.float32)
-    mine = np.array(team.share(range(reach + 1)))
-    batch = max(1, min(32, 2**27 // len(signal)))
-    for sign, mask in ((1, footprint.mask), (-1, footprint.jitter)):
-        if mask is None:
-            continue
-        rows = coupling_rows(mask, lmax, reach, team)
-        for start in team.track(range(0, mine.size, batch), "coupling sums"):
-            degrees = mine[start : start + batch]
-            bands = (np.ascontiguousarray(rows[:, L**2 : (L + 1) ** 2]) for L in degrees)
-            products = np.array([_packed(band @ band.T, lmax) for band in bands])
-            signal += products.T @ (sign * weights[degrees])
-    return team.sum(signal)
+    def terms() -> Iterator[tuple[int, FloatArray, FloatArray]]:
+        for sign, mask in ((1, footprint.mask), (-1, footprint.jitter)):
+            if mask is not None:
+                rows = coupling_rows(mask, lmax, field_reach(lmax, nodes), team)
+                yield sign, rows, rows
+
+    spans = [slice(l**2, (l + 1) ** 2) for l in range(lmax + 1)]
+    blocks = [(row, column) for l, row in enumerate(spans) for column in spans[: l + 1]]
+    return summed_couplings(terms(), squared, blocks, nodes, lmax, team)
 
 
-def angular_couplings(footprint: "Footprint", lmax: int, highest: int, team: Team) -> Couplings:
-    """The couplings of modes up to `lmax` to the matter field's degrees up to `highest`."""
+def angular_couplings(
+    footprint: "Footprint",
+    lmax: int,
+    highest: int,
+    team: Team,
+    isotropic: bool = True,
+    twin: Couplings | None = None,
+) -> Couplings:
+    """The couplings of modes up to `lmax` to the matter field's degrees up to `highest`.
+
+    They take the isotropic form if they can, and `isotropic` allows it. A `twin` has the same
+    mask and degrees, and so the same signal.
+    """
     patterns = np.array([pattern.harmonics(lmax) for pattern in footprint.patterns])
     masks = (footprint.noise, footprint.squared, footprint.support)
-    if footprint.is_isotropic:
+    if isotropic and footprint.is_isotropic:
         levels = (np.full((1, 1), mask.integral / (4 * np.pi)) for mask in masks)
         noise, squared, support = levels
         return Couplings(np.arange(lmax + 1), np.empty((0, 0)), noise, squared, support, patterns)
+    if twin is not None:
+        return replace(twin, noise=coupling_rows(masks[0], lmax, lmax, team), patterns=patterns)
     noise, squared, support = (coupling_rows(mask, lmax, lmax, team) for mask in masks)
     nodes = node_degrees(lmax, highest)
     signal = _signal_couplings(footprint, squared, lmax, nodes, team)

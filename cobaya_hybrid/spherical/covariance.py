@@ -1,5 +1,6 @@
 """Assembly of matrices between modes from their angular and radial factors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +11,27 @@ from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.physics.cosmology import Epochs
 from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.spherical.basis import Basis
-from cobaya_hybrid.spherical.couplings import Couplings
+from cobaya_hybrid.spherical.couplings import Couplings, lower_blocks
 from cobaya_hybrid.spherical.kernels import RadialKernels, phase_limit
-from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.survey.radial import Cone, RadialSelection
+
+
+def assembled(
+    rows: Basis,
+    columns: Basis,
+    blocks: Iterable[tuple[int, int, FloatArray]],
+    integrals: FloatArray,
+) -> FloatArray:
+    """sum_L G^L H^L in the `blocks` (l, l', G), one matrix product each. The rest is zero."""
+    matrix = np.zeros((rows.size, columns.size), integrals.dtype)
+    for l, other, angular in blocks:
+        radial = integrals[:, rows.radial_blocks[l], columns.radial_blocks[other]]
+        _, depth, other_depth = radial.shape
+        block = angular @ radial.reshape(-1, depth * other_depth)
+        block = block.reshape(2 * l + 1, 2 * other + 1, depth, other_depth).swapaxes(1, 2)
+        target = matrix[rows.mode_blocks[l], columns.mode_blocks[other]]
+        target.reshape(block.shape)[...] = block
+    return matrix
 
 
 @dataclass(frozen=True)
@@ -37,9 +56,13 @@ class ModeSpace:
         return np.arange(self.basis.k.size) if self.is_isotropic else self.basis.radial_index
 
     @property
-    def blocks(self) -> list[slice] | None:
+    def sides(self) -> tuple["ModeSpace", ...]:
+        return (self,)
+
+    @property
+    def blocks(self) -> list[list[slice]] | None:
         """On an isotropic sky, the radial functions that see each degree L of the matter field."""
-        return self.basis.radial_blocks if self.is_isotropic else None
+        return [self.basis.radial_blocks] if self.is_isotropic else None
 
     def kernels(
         self, epochs: Epochs, population: Population, k_trunc: float | None = None
@@ -47,8 +70,8 @@ class ModeSpace:
         """The modes' H^L. With `k_trunc`, it is the paper's discrete series."""
         basis, degrees = self.basis, self.couplings.degrees
         phase = phase_limit(basis) if k_trunc is None else k_trunc * basis.radius
-        setting = self.radial, epochs, population
-        return RadialKernels(basis.values, *setting, degrees, phase, k_trunc is not None)
+        cone, q_max = Cone(self.radial, epochs, population), phase / basis.radius
+        return RadialKernels([basis.values], [cone], degrees, q_max, k_trunc is not None)
 
     def columns(self, modes: FloatArray) -> FloatArray:
         """Modes (first axis) as rows of this space and a new axis of columns."""
@@ -91,25 +114,13 @@ class ModeSpace:
         """The covariance from a unit of white power in the overdensity."""
         return self.local(self.couplings.squared, self.radial.window(self.shells[0]) ** 2)
 
-    def _lower_signal(self, integrals: FloatArray) -> FloatArray:
-        """sum_L G^L H^L in the blocks l' <= l, one matrix product each."""
-        basis = self.basis
-        matrix = np.zeros((basis.size, basis.size), integrals.dtype)
-        for l, other, angular in self.couplings.blocks(basis.lmax):
-            radial = integrals[:, basis.radial_blocks[l], basis.radial_blocks[other]]
-            _, depth, other_depth = radial.shape
-            block = angular @ radial.reshape(-1, depth * other_depth)
-            block = block.reshape(2 * l + 1, 2 * other + 1, depth, other_depth).swapaxes(1, 2)
-            target = matrix[basis.mode_blocks[l], basis.mode_blocks[other]]
-            target.reshape(block.shape)[...] = block
-        return matrix
-
     def signal(self, integrals: FloatArray, vectors: FloatArray | None = None) -> FloatArray:
         """S = sum_L G^L H^L for a symmetric H with axes (L, ln, l'n'); or V^T S V."""
         if self.is_isotropic:
             matrix = self.couplings.squared[0, 0] * integrals[0]
             return matrix if vectors is None else vectors.T @ matrix @ vectors
-        lower = self._lower_signal(integrals)
+        blocks = lower_blocks(self.couplings.signal, self.basis.lmax)
+        lower = assembled(self.basis, self.basis, blocks, integrals)
         lower[np.diag_indices_from(lower)] /= 2
         if vectors is None:
             half = np.tril(lower)

@@ -5,12 +5,13 @@
 
 Delta_L is the observed overdensity from a matter wave of degree L (`physics.terms`), with the
 square root of its power spectrum. For the SFB modes, f = j_l(k_ln s) (Wang et al. 2020, section 4).
+The two kernels may belong to different samples.
 
 In x = r / depth and u = q depth, j_L(u x) does not depend on the cosmology. It is tabulated once as
 a spline in x, so a new cosmology costs a few matrix products and no Bessel function.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 
 import numpy as np
@@ -19,12 +20,12 @@ from scipy.special import spherical_jn
 from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.maths.bessel import bessel_table, bessel_zeros
 from cobaya_hybrid.maths.splines import SplineSpace
-from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER, Epochs, LinearTheory
+from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER, LinearTheory
 from cobaya_hybrid.physics.field import Field
-from cobaya_hybrid.physics.tracer import Population
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.spherical.basis import Basis
-from cobaya_hybrid.spherical.sources import Functions, field_sources, probes_of
-from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.spherical.sources import Functions, Probes, field_sources, probes_of
+from cobaya_hybrid.survey.radial import Cone
 
 # The step in x, as a phase at the highest u.
 _PHASE_STEP = 1.5
@@ -60,30 +61,28 @@ def _discrete_series(degrees: IntArray, limit: float) -> tuple[FloatArray, Float
 
 
 class RadialKernels:
-    """H^L of the `functions` for the `degrees` L, from matter waves up to q R = `phase`.
+    """H^L of each side's `functions` for the `degrees` L, from matter waves up to `q_max`.
 
-    If `discrete`, the integral is the paper's series over the zeros of j_L(q R) up to that phase.
+    If `discrete`, the integral is the paper's series over the zeros of j_L(q R) up to there.
     """
 
     def __init__(
         self,
-        functions: Functions,
-        radial: RadialSelection,
-        epochs: Epochs,
-        population: Population,
+        functions: Sequence[Functions],
+        cones: Sequence[Cone],
         degrees: IntArray,
-        phase: float,
+        q_max: float,
         discrete: bool = False,
     ) -> None:
-        self.degrees, highest = degrees, max(phase, 100 * discrete) / radial.r_max
-        self._setting = radial, epochs, population, highest
-        self.probes = probes_of(functions, *self._setting)
-        top = self.probes.top
+        self.degrees, self._cones = degrees, cones
+        self._highest = highest = max(q_max, 100 * discrete / cones[0].radial.r_max)
+        self.probes = self._probes(functions)
+        top = max(probes.top for probes in self.probes)
         x = np.linspace(0, 1, int(highest * top / _PHASE_STEP + 1e-6))
         x[0] = _NEAREST
         self.t: FloatArray | None = None
         if discrete:
-            self.u, self.measure = _discrete_series(degrees, phase * top / radial.r_max)
+            self.u, self.measure = _discrete_series(degrees, q_max * top)
             table = spherical_jn(degrees[:, None, None], x[:, None] * self.u[:, None])
         else:
             # The integrand oscillates with the survey's diameter plus the correlation length.
@@ -97,54 +96,76 @@ class RadialKernels:
         self.spline = SplineSpace(x)
         self.table = self.spline.coefficients(table, axis=1)
 
-    def of(self, functions: Functions) -> "RadialKernels":
+    def _probes(self, functions: Sequence[Functions]) -> list[Probes]:
+        sides = zip(functions, self._cones, strict=True)
+        return [probes_of(each, cone, self._highest) for each, cone in sides]
+
+    def of(self, functions: Sequence[Functions]) -> "RadialKernels":
         """For other radial functions, with the same table."""
         result = copy(self)
-        result.probes = probes_of(functions, *self._setting)
+        result.probes = self._probes(functions)
         return result
 
-    def integrals(
+    def _kernels(
         self,
+        probes: Probes,
         theory: LinearTheory,
         field: Field,
-        blocks: Sequence[slice] | None = None,
-        dtype: type = float,
-        taper: Callable[[FloatArray], FloatArray] | None = None,
-    ) -> FloatArray:
-        """H for each of `field.pairs`, symmetrised, with axes (template, L, function, function).
-
-        With `blocks`, only the functions in the i-th block see the i-th degree, as on an isotropic
-        sky: the second axis has length 1 and H is block diagonal. `taper(q)` multiplies the power.
-        """
-        sources, depth = field_sources(self.probes, field, theory, self.spline)
-        q = self.u / depth
-        # Halved, as each product is added to its transpose.
-        measure = self.measure / (2 * depth**3) * (taper(q) if taper else 1)
-        if self.t is not None:
-            start = np.log(np.expm1(LOWEST_WAVENUMBER * depth / self.scale))
-            measure = measure * _smooth_step((self.t - start) / _T_STEP)
+        depth: float,
+        blocks: Sequence[slice] | None,
+    ) -> Iterator[tuple[slice, FloatArray]]:
+        """For each degree, the functions that see it and W with axes (component, function, q)."""
+        sources, q = field_sources(probes, field, theory, self.spline, depth), self.u / depth
         amplitudes = theory.amplitudes(q)
         spectra = [source.spectrum(amplitudes, q) for source in sources]
         # Local terms are zero nearer than the survey.
         firsts = [int(np.argmax(source.plain.any(axis=0))) for source in sources]
-        size = len(self.probes.counts)
-        shape = len(field.pairs), 1 if blocks else self.degrees.size, size, size
-        result: FloatArray = np.zeros(shape, dtype)
         for node, degree in enumerate(self.degrees):
-            rows, own = blocks[node] if blocks else slice(0, size), node if self.t is None else 0
+            rows = blocks[node] if blocks else slice(0, len(probes.counts))
             kernel = np.zeros((len(field.components), rows.stop - rows.start, q.shape[1]))
             for source, spectrum, first in zip(sources, spectra, firsts, strict=True):
                 moments = source.plain[rows]
                 if source.transverse is not None:
                     moments, first = moments + degree * (degree + 1) * source.transverse[rows], 0
-                kernel[source.component] += (
-                    moments[:, first:] @ self.table[node, first:] * spectrum[own]
-                )
+                waves = moments[:, first:] @ self.table[node, first:]
+                kernel[source.component] += waves * spectrum[node if self.t is None else 0]
             # At low q the kernels of high L vanish, and subnormal numbers are slow.
             kernel[np.abs(kernel) < 1e-15] = 0
-            kernel = kernel.astype(dtype, copy=False)
-            weighted = kernel * measure[own].astype(dtype)
-            for template, (i, j) in enumerate(field.pairs):
-                block = weighted[i] @ kernel[j].T
-                np.add(block, block.T, out=result[template, 0 if blocks else node, rows, rows])
+            yield rows, kernel
+
+    def integrals(
+        self,
+        product: Product,
+        blocks: Sequence[Sequence[slice]] | None = None,
+        dtype: type = float,
+        taper: Callable[[FloatArray], FloatArray] | None = None,
+    ) -> FloatArray:
+        """H for each of `product.pairs`, with axes (template, L, function, function).
+
+        It is symmetrised for a sample with itself. With each side's `blocks`, only the functions
+        in the i-th block see the i-th degree, as on an isotropic sky: the second axis has length 1
+        and H is block diagonal. `taper(q)` multiplies the power.
+        """
+        depth = max(map(Probes.depth, self.probes, product.theories))
+        measure = self.measure / depth**3 * (taper(self.u / depth) if taper else 1)
+        if product.is_auto:
+            measure /= 2  # as each product is added to its transpose
+        if self.t is not None:
+            start = np.log(np.expm1(LOWEST_WAVENUMBER * depth / self.scale))
+            measure = measure * _smooth_step((self.t - start) / _T_STEP)
+        sides = [
+            self._kernels(self.probes[side], *parts, depth, blocks[side] if blocks else None)
+            for side, parts in enumerate(product.sides())
+        ]
+        sizes = len(self.probes[0].counts), len(self.probes[-1].counts)
+        shape = len(product.pairs), 1 if blocks else self.degrees.size, *sizes
+        result: FloatArray = np.zeros(shape, dtype)
+        for node, kernels in enumerate(zip(*sides, strict=True)):
+            (rows, first), (columns, second) = kernels[0], kernels[-1]
+            weighted = (first * measure[node if self.t is None else 0]).astype(dtype, copy=False)
+            second = second.astype(dtype, copy=False)
+            for template, (i, j) in enumerate(product.pairs):
+                block = weighted[i] @ second[j].T
+                target = result[template, 0 if blocks else node, rows, columns]
+                np.add(block, block.T if product.is_auto else 0, out=target)
         return result

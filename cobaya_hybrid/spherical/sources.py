@@ -17,7 +17,7 @@ from cobaya_hybrid.physics.cosmology import Epochs, LinearTheory
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.terms import Local, Operator, Path, Spectrum
 from cobaya_hybrid.physics.tracer import ERROR_REACH, Population
-from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.survey.radial import Cone
 
 # From distances to the radial functions there, with axes (function, distance).
 Functions = Callable[[FloatArray], FloatArray]
@@ -31,6 +31,10 @@ class Probes:
     counts: FloatArray  # s^2 nbar w f ds, with axes (function, s)
     slopes: FloatArray  # the same with d(s^2 nbar)/ds in place of s^2 nbar
     top: float  # the greatest distance that they reach
+
+    def depth(self, theory: LinearTheory) -> float:
+        """The true distance of `top`."""
+        return float(theory.along(np.array([self.top])).distance[0])
 
 
 def _scattered(probes: Probes, epochs: Epochs, population: Population, k: float) -> Probes:
@@ -52,17 +56,16 @@ def _scattered(probes: Probes, epochs: Epochs, population: Population, k: float)
     return Probes(grid, probes.counts @ spread, probes.slopes @ spread, high)
 
 
-def probes_of(
-    functions: Functions, radial: RadialSelection, epochs: Epochs, population: Population, k: float
-) -> Probes:
+def probes_of(functions: Functions, cone: Cone, k: float) -> Probes:
     """For matter waves up to the wavenumber `k`."""
+    radial = cone.radial
     s, volume = radial.shells(k)
     values = functions(s) * radial.weight(s)
     counts, slopes = values * (volume * radial.density(s)), values * radial.count_slopes(k)
     probes = Probes(s, counts, slopes, radial.r_max)
-    if population.redshift_error is None:
+    if cone.population.redshift_error is None:
         return probes
-    return _scattered(probes, epochs, population, k)
+    return _scattered(probes, cone.epochs, cone.population, k)
 
 
 @dataclass(frozen=True)
@@ -87,17 +90,19 @@ def _moments(
     if isinstance(operator, Local):
         return spline.moments(weights, r / depth, operator.order) / depth**operator.order
     if isinstance(operator, Path):
-        kernel = operator.kernel(theory.at_distance(depth * spline.points))
+        # Beside a deeper sample the spline outruns this one's theory, where nothing has weight.
+        kernel = operator.kernel(
+            theory.at_distance(np.minimum(depth * spline.points, 1.03 * r[-1]))
+        )
         return spline.of_product(spline.moments(weights, r / depth, -1), depth * kernel)
     return spline.moments(weights.sum(axis=1, keepdims=True), np.zeros(1))
 
 
 def field_sources(
-    probes: Probes, field: Field, theory: LinearTheory, spline: SplineSpace
-) -> tuple[list[Source], float]:
-    """The sources on a `spline` in x = r / depth, and that true depth."""
-    distance = theory.along(np.append(probes.s, probes.top)).distance
-    r, depth = distance[:-1], float(distance[-1])
+    probes: Probes, field: Field, theory: LinearTheory, spline: SplineSpace, depth: float
+) -> list[Source]:
+    """The sources on a `spline` in x = r / `depth`."""
+    r = theory.along(probes.s).distance
     sums: dict[tuple[int, Spectrum], dict[bool, FloatArray]] = {}
     for piece in field.pieces(theory, probes.s):
         weights = probes.counts * piece.profile
@@ -107,4 +112,4 @@ def field_sources(
         parts = sums.setdefault((piece.component, piece.spectrum), {False: np.zeros_like(moments)})
         is_transverse = isinstance(piece.operator, Path) and piece.operator.transverse
         parts[is_transverse] = parts.get(is_transverse, 0) + moments
-    return [Source(*key, parts[False], parts.get(True)) for key, parts in sums.items()], depth
+    return [Source(*key, parts[False], parts.get(True)) for key, parts in sums.items()]

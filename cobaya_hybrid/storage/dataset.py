@@ -1,21 +1,27 @@
 """What a data directory holds. A reader for each format version builds these classes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from cobaya_hybrid.arrays import ComplexArray, FloatArray, IntArray
 from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.cartesian.model import Window
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.hybrid.mean import Coupling, Mean, mean_of
+from cobaya_hybrid.keys import Key, pick, public, spans
 from cobaya_hybrid.physics.cosmology import LinearTheory
-from cobaya_hybrid.physics.tracer import Population
+from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
+from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.compression import Projection
 from cobaya_hybrid.spherical.covariance import ModeSpace
-from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.spherical.cross import CrossCouplings
+from cobaya_hybrid.survey.radial import Cone, RadialSelection
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class CartesianGeometry:
     window: Window
     covariance: FloatArray  # of the stacked multipoles
     mocks: int | None  # how many the covariance was estimated from
-    variance: FloatArray | None  # `gaussian_variance` of what it describes; None if unknown
+    variance: FloatArray | None  # `gaussian_variances` of what it describes; None if unknown
     window_multipoles: FloatArray | None  # rows: s, Q_0, Q_2, ...
     sampling: Sampling | None  # None for published multipoles
     coupling: Coupling | None = None  # without it, the mean is plane-parallel
@@ -62,7 +68,7 @@ class Sky:
 
 @dataclass(frozen=True)
 class Geometry:
-    """All that catalogues of one survey share."""
+    """All that catalogues of one sample share."""
 
     theory: LinearTheory  # at the fiducial cosmology
     population: Population
@@ -72,14 +78,19 @@ class Geometry:
     spherical: SphericalGeometry | None
     cartesian: CartesianGeometry
 
-    @cached_property
-    def mean(self) -> Mean:
-        """Of the multipoles."""
-        part, sky = self.cartesian, self.sky
-        if part.coupling is None or sky is None:
-            return Mean(part.window, part.bins, None)
-        setting = sky.radial, sky.norm, self.theory.epochs, self.population
-        return mean_of(part.window, part.bins, part.coupling, *setting)
+    @property
+    def cone(self) -> Cone:
+        assert self.sky is not None
+        return Cone(self.sky.radial, self.theory.epochs, self.population)
+
+
+@dataclass(frozen=True)
+class CrossGeometry:
+    """Of two samples."""
+
+    norm: float  # I; 0 if they share no volume, or have no selection functions
+    couplings: CrossCouplings | None  # None without modes
+    cartesian: CartesianGeometry | None  # None without cross multipoles
 
 
 @dataclass(frozen=True)
@@ -91,6 +102,10 @@ class Measurement:
     shot_noise: float
     density: float = 1.0  # the catalogue's mean density over the stated nbar
     noise: float = 1.0  # its shot noise over the geometry's
+
+
+# A realisation of a survey: each sample's measurement, and that of each cross spectrum.
+Reading = Mapping[Key, Measurement]
 
 
 @dataclass(frozen=True)
@@ -158,17 +173,118 @@ class Sample:
 
 
 @dataclass(frozen=True)
+class Cross:
+    names: Key
+    geometry: CrossGeometry
+    measurement: Measurement | None  # of the cross multipoles
+
+
+@dataclass(frozen=True)
 class Dataset:
-    """A prepared survey. With one sample, it has that sample's attributes."""
+    """A prepared survey. Its public attributes are `samples`, `lmn`, `modes`, `k`, `multipoles`."""
 
     survey: dict[str, Any]
     warnings: tuple[str, ...]
     members: tuple[Sample, ...]
+    crosses: tuple[Cross, ...] = ()
+    covariance: FloatArray | None = None  # of all `parts`, stacked; None if they are independent
+
+    @cached_property
+    def by_name(self) -> dict[str, Sample]:
+        return {sample.name: sample for sample in self.members}
+
+    @property
+    def samples(self) -> dict[str, Sample]:
+        """By the names in the survey file's `samples`; empty if it has none."""
+        return {name: sample for name, sample in self.by_name.items() if name}
+
+    @cached_property
+    def pairs(self) -> dict[Key, CrossGeometry]:
+        return {cross.names: cross.geometry for cross in self.crosses}
+
+    @cached_property
+    def parts(self) -> dict[Key, CartesianGeometry]:
+        """Of each spectrum: the samples' own, and then the cross ones."""
+        own = {(each.name,): each.geometry.cartesian for each in self.members}
+        return own | {key: pair.cartesian for key, pair in self.pairs.items() if pair.cartesian}
+
+    def covariance_of(self, keys: Sequence[Key]) -> FloatArray:
+        """Of the stacked multipoles of these spectra."""
+        if self.covariance is None:
+            return np.asarray(block_diag(*(self.parts[key].covariance for key in keys)))
+        places = spans({key: len(part.covariance) for key, part in self.parts.items()})
+        rows = np.concatenate([np.r_[places[key]] for key in keys])
+        return self.covariance[np.ix_(rows, rows)]
+
+    def norm(self, key: Key) -> float:
+        """I; 0 for samples that share no volume, or have no selection function."""
+        if len(key) > 1:
+            return self.pairs[key].norm if key in self.pairs else 0.0
+        sky = self.by_name[key[0]].geometry.sky
+        return sky.norm if sky else 0.0
+
+    @cached_property
+    def _means(self) -> dict[Key, Mean]:
+        return {}
+
+    def mean(self, key: Key) -> Mean:
+        """Of one spectrum's multipoles."""
+        if key not in self._means:
+            part, sides = self.parts[key], [each.geometry for each in pick(self.by_name, key)]
+            if part.coupling is None or sides[0].sky is None:
+                self._means[key] = Mean(part.window, part.bins, None)
+            else:
+                cones, norm = [side.cone for side in sides], self.norm(key)
+                self._means[key] = mean_of(part.window, part.bins, part.coupling, cones, norm)
+        return self._means[key]
+
+    def product(self, key: Key) -> Product:
+        """As prepared, in the fiducial theory."""
+        sides = [each.geometry for each in pick(self.by_name, key)]
+        return Product([side.theory for side in sides], [Field(side.population) for side in sides])
+
+    @property
+    def fiducial_tracers(self) -> dict[str, Tracer]:
+        return {each.name: Tracer(each.geometry.fiducial_bias) for each in self.members}
+
+    @property
+    def fiducial_noises(self) -> dict[str, float]:
+        return {each.name: each.geometry.fiducial_noise for each in self.members}
+
+    @property
+    def is_measured(self) -> bool:
+        return self.members[0].measurement is not None
+
+    @property
+    def reading(self) -> Reading:
+        own = {(each.name,): each.measured for each in self.members}
+        return own | {each.names: each.measurement for each in self.crosses if each.measurement}
+
+    def with_reading(self, reading: Reading) -> "Dataset":
+        members = tuple(replace(each, measurement=reading[each.name,]) for each in self.members)
+        crosses = tuple(replace(each, measurement=reading.get(each.names)) for each in self.crosses)
+        return replace(self, members=members, crosses=crosses)
+
+    def with_parts(
+        self, parts: Mapping[Key, CartesianGeometry], covariance: FloatArray | None
+    ) -> "Dataset":
+        def changed(each: Any, key: Key) -> Any:
+            return replace(each, geometry=replace(each.geometry, cartesian=parts.get(key)))
+
+        members = tuple(changed(each, (each.name,)) for each in self.members)
+        crosses = tuple(changed(each, each.names) for each in self.crosses)
+        return replace(self, members=members, crosses=crosses, covariance=covariance)
+
+    def alone(self, name: str) -> "Dataset":
+        """One sample as a survey of its own."""
+        return Dataset(self.survey, (), (self.by_name[name],))
 
     @property
     def only(self) -> Sample:
-        (sample,) = self.members
-        return sample
+        if len(self.members) > 1:
+            names = ", ".join(self.samples)
+            raise InputError(f"these data have several samples; take one of `samples`: {names}")
+        return self.members[0]
 
     @property
     def geometry(self) -> Geometry:
@@ -192,19 +308,32 @@ class Dataset:
 
     @property
     def lmn(self) -> IntArray:
-        return self.only.lmn
+        """Of all samples, stacked in their order."""
+        return np.concatenate([each.lmn for each in self.members])
 
     @property
     def modes(self) -> ComplexArray:
-        return self.only.modes
+        """Of all samples, stacked in their order."""
+        return np.concatenate([each.modes for each in self.members])
 
     @property
     def k(self) -> FloatArray:
-        return self.only.k
+        """The first sample's. Multipoles that are measured here all have the same."""
+        return self.members[0].k
+
+    def by_pair(self, spectra: Mapping[Key, dict[int, FloatArray]]) -> dict[Any, Any]:
+        """As users see spectra: by pairs of names, or just the one if there are no `samples`."""
+        if not self.samples:
+            return spectra["",]
+        return {public(key): poles for key, poles in spectra.items()}
 
     @property
-    def multipoles(self) -> dict[int, FloatArray]:
-        return self.only.multipoles
+    def multipoles(self) -> dict[Any, Any]:
+        """{l: P_l}; with `samples`, that for each pair of names that has a spectrum."""
+        rows = {key: np.array(each.multipoles) for key, each in self.reading.items()}
+        return self.by_pair(
+            {key: dict(zip(part.ells, rows[key], strict=True)) for key, part in self.parts.items()}
+        )
 
     def to_nbodykit(self) -> Any:
         return self.only.to_nbodykit()

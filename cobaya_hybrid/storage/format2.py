@@ -1,15 +1,17 @@
-"""Format 2: a list of samples, each as in format 1 with the light cone's entries added."""
+"""Format 2: a list of samples, each as in format 1 with the light cone added, and their pairs."""
 
-from cobaya_hybrid.cartesian.constraint import Removal
+from cobaya_hybrid.cartesian.constraint import Patterns, Removal
 from cobaya_hybrid.hybrid.mean import Coupling
+from cobaya_hybrid.spherical.cross import CrossCouplings
 from cobaya_hybrid.storage import dataset, format1
 from cobaya_hybrid.storage.layout import Each, record
 
-_COUPLING = record(Coupling, "spectrum", removal=record(Removal, "by_shell crossed spectra"))
+_REMOVAL = record(Removal, "spectra", sides=Each(record(Patterns, "name by_shell crossed")))
+_CARTESIAN = format1.CARTESIAN.adding(coupling=record(Coupling, "spectrum", removal=_REMOVAL))
 _GEOMETRY = format1.GEOMETRY.adding(
     theory=format1.THEORY.adding(epochs=format1.EPOCHS.adding("potential")),
     population=format1.POPULATION.adding("magnification evolution_bias redshift_error"),
-    cartesian=format1.CARTESIAN.adding(coupling=_COUPLING),
+    cartesian=_CARTESIAN,
 )
 _SAMPLE = record(
     dataset.Sample,
@@ -18,4 +20,13 @@ _SAMPLE = record(
     measurement=format1.MEASUREMENT,
     counts=format1.COUNTS,
 )
-LAYOUT = record(dataset.Dataset, "survey warnings", members=Each(_SAMPLE))
+_CROSS_GEOMETRY = record(
+    dataset.CrossGeometry,
+    "norm",
+    couplings=record(CrossCouplings, "degrees signal level symmetric"),
+    cartesian=_CARTESIAN,
+)
+_CROSS = record(dataset.Cross, "names", geometry=_CROSS_GEOMETRY, measurement=format1.MEASUREMENT)
+LAYOUT = record(
+    dataset.Dataset, "survey warnings covariance", members=Each(_SAMPLE), crosses=Each(_CROSS)
+)

@@ -21,6 +21,7 @@ FORMAT_VERSION = 2
 _LAYOUTS = {1: format1.LAYOUT, 2: format2.LAYOUT}
 MANIFEST = "manifest.yaml"
 _FOLDERS = ("geometry", "measurement", "counts")
+_OWNER = "="  # marks a sample's name, which may be that of a folder
 _HEADER = ("format_version", "written_by", "units", "checksums", "checksum")
 _UNITS = {"length": "Mpc/h", "wavenumber": "h/Mpc", "power": "(Mpc/h)^3", "angle": "degree"}
 # Larger arrays are memory-mapped, so that the chains on one node share them.
@@ -62,22 +63,31 @@ def _save(array: Any, path: Path) -> None:
         np.lib.format.write_array(writer, np.ascontiguousarray(array), allow_pickle=False)
 
 
-def _encode(value: Any, keys: tuple[str, ...], folder: Path) -> Any:
+def _file_name(keys: tuple[str, ...]) -> str:
+    """The first of an array's `keys` among `_FOLDERS`, its owner's name, and the later keys."""
+    place = next((i for i, key in enumerate(keys) if key in _FOLDERS), None)
+    if place is None:
+        return f"geometry/{'.'.join(keys)}.npy"
+    owner = [key.removeprefix(_OWNER) for key in (*keys[1:place], *keys[place + 1 :])]
+    return f"{keys[place]}/{'.'.join(filter(None, owner))}.npy"
+
+
+def _encode(value: Any, keys: tuple[str, ...], folder: Path, saved: dict[int, str]) -> Any:
     """`value` as plain YAML, with each array saved in `folder` and replaced by its file name.
 
-    That is the first of its `keys` among `_FOLDERS`, the name of its owner, and the later keys.
+    A large array that several samples hold is `saved` once.
     """
     if isinstance(value, np.ndarray):
-        place = next(i for i, key in enumerate(keys) if key in _FOLDERS)
-        parts = filter(None, [*keys[1:place], *keys[place + 1 :]])
-        name = f"{keys[place]}/{'.'.join(parts)}.npy"
-        _save(value, folder / name)
-        return name
+        if id(value) not in saved or value.nbytes <= _MAPPED_BYTES:
+            saved[id(value)] = _file_name(keys)
+            _save(value, folder / saved[id(value)])
+        return saved[id(value)]
     if isinstance(value, dict) and keys[:1] != ("survey",):
-        owner = (value["name"],) if "name" in value else ()
-        return {key: _encode(part, (*keys, *owner, key), folder) for key, part in value.items()}
+        if name := value.get("name") or "-".join(value.get("names", ())):
+            keys = (*keys, _OWNER + name)
+        return {key: _encode(part, (*keys, key), folder, saved) for key, part in value.items()}
     if isinstance(value, tuple | list):
-        return [_encode(item, keys, folder) for item in value]
+        return [_encode(item, keys, folder, saved) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -115,7 +125,7 @@ def save(data: Dataset, target: Path, force: bool = False) -> None:
     with whole(target) as folder:
         folder.mkdir()
         manifest = {"format_version": FORMAT_VERSION, "written_by": __version__, "units": _UNITS}
-        manifest |= _encode(_LAYOUTS[FORMAT_VERSION].write(data), (), folder)
+        manifest |= _encode(_LAYOUTS[FORMAT_VERSION].write(data), (), folder, {})
         files = sorted(folder.rglob("*.npy"))
         manifest["checksums"] = {f.relative_to(folder).as_posix(): _file_digest(f) for f in files}
         manifest["checksum"] = _manifest_digest(manifest)
@@ -148,6 +158,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except (yaml.YAMLError, KeyError, TypeError, ValueError):
         pass
     raise InputError(f"{path} is truncated or altered; prepare the directory again")
+
+
+def sample_names(manifest: dict[str, Any]) -> list[str]:
+    return [member["name"] for member in manifest.get("members", [{"name": ""}])]
 
 
 def _read_array(folder: Path, name: str, digest: str) -> Any:

@@ -1,17 +1,17 @@
 """`forecast`: Fisher errors for each likelihood, and what a higher k_hyb buys and costs."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fisher import fisher_errors
-from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import LEVELS, PARAMETERS, expected_posterior
+from cobaya_hybrid.inference.fit import Fit, Observation
+from cobaya_hybrid.inference.grid import LEVELS, expected_posterior
 from cobaya_hybrid.inference.options import KINDS, FitOptions
-from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.keys import own_name
+from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.studies.omissions import omission_shifts
 
 _MAX_SPLITS = 6
@@ -32,13 +32,24 @@ class Split:
 @dataclass(frozen=True)
 class Forecast:
     truth: dict[str, float]
-    effective_z: float
+    effective_z: float  # of the first sample
     errors: dict[str, dict[str, float]]  # by likelihood, then by parameter
     # The same for the half-widths of the central 68% intervals; empty if more parameters vary.
     widths: dict[str, dict[str, float]]
     splits: list[Split]
     # Of f_NL, by likelihood and then by the effect left out; empty without `magnification_bias`.
     shifts: dict[str, dict[str, float]]
+    # `errors` for each sample by itself, if there are several.
+    alone: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+
+    def _sample_table(self) -> list[str]:
+        rows = {f"{name} alone": errors for name, errors in self.alone.items()}
+        rows["all together"] = self.errors
+        width = max(map(len, rows))
+        lines = ["sigma(fnl)".ljust(width) + "".join(f"{kind:>12}" for kind in self.errors)]
+        for name, errors in rows.items():
+            lines.append(name.ljust(width) + "".join(f"{e['fnl']:12.4g}" for e in errors.values()))
+        return lines
 
     def _shift_table(self) -> list[str]:
         lines = [
@@ -55,15 +66,19 @@ class Forecast:
         truth = ", ".join(f"{name} = {value:g}" for name, value in self.truth.items())
         header = [f"sigma({name})" for name in self.errors["cartesian"]]
         header += [f"68% ({name})" for name in self.widths.get("cartesian", ())]
+        width = max(16, 2 + max(map(len, header)))
+        redshift = "" if self.alone else f", z = {self.effective_z:.3f}"
         lines = [
-            f"Fisher errors at {truth}, z = {self.effective_z:.3f}, with the cosmology fixed",
+            f"Fisher errors at {truth}{redshift}, with the cosmology fixed",
             *["68%: the half-width of the expected posterior, which need not be Gaussian"]
             * bool(self.widths),
-            "likelihood" + "".join(f"{name:>16}" for name in header),
+            "likelihood" + "".join(f"{name:>{width}}" for name in header),
         ]
         for kind, errors in self.errors.items():
             values = [*errors.values(), *self.widths.get(kind, {}).values()]
-            lines.append(f"{kind:<10}" + "".join(f"{value:16.4g}" for value in values))
+            lines.append(f"{kind:<10}" + "".join(f"{value:{width}.4g}" for value in values))
+        if self.alone:
+            lines += ["", *self._sample_table()]
         if self.shifts:
             lines += ["", *self._shift_table()]
         if self.splits:
@@ -80,48 +95,66 @@ class Forecast:
         return "\n".join(lines)
 
 
-def _split(data: Dataset, fit: Fit, truth: dict[str, float], names: tuple[str, ...]) -> Split:
-    assert fit.modes is not None
-    basis, tracer = fit.modes.space.basis, Tracer.universal(**truth)
-    shape = len(data.geometry.cartesian.ells), data.k.size
-    blank = fit.observe([Measurement(np.zeros(basis.size), np.zeros(shape), 0.0)])
+def _split(fit: Fit, truth: dict[str, float], names: tuple[str, ...]) -> Split:
+    assert fit.modes is not None and fit.multipoles is not None
+    columns = np.zeros((fit.modes.packing.size, 1, 1)), np.zeros((fit.multipoles.size, 1))
+    blank, tracers = Observation(*columns, fit.data.fiducial_noises), fit.tracers(truth)
     start = time.perf_counter()
-    templates = fit.templates(data.geometry.theory)
+    templates = fit.templates(fit.theories)
     middle = time.perf_counter()
     for _ in range(repeats := 5):
-        fit.evaluate(templates, tracer, blank)
+        fit.evaluate(templates, tracers, blank)
     times = (time.perf_counter() - middle) / repeats, middle - start
-    modes = int(np.sum(basis.k[basis.radial_index] <= fit.modes.k_hyb))
+    del templates
+    bases = [(each.space.basis, each.k_hyb) for each in fit.modes.members.values()]
+    modes = sum(int(np.sum(basis.k[basis.radial_index] <= k_hyb)) for basis, k_hyb in bases)
     errors = fisher_errors(fit, truth, names)
-    return Split(fit.modes.k_hyb, modes, fit.modes.projection.count, errors, *times)
+    return Split(max(k_hyb for _, k_hyb in bases), modes, fit.modes.count, errors, *times)
 
 
-def _widths(fit: Fit, truth: dict[str, float]) -> dict[str, float]:
-    marginals = expected_posterior(fit, truth).marginals()
-    widths = (float(np.ptp(marginal.quantiles(LEVELS)) / 2) for marginal in marginals)
-    return dict(zip(PARAMETERS, widths, strict=True))
-
-
-def forecast(data: Dataset, truth: dict[str, float], names: tuple[str, ...]) -> Forecast:
-    """Errors on `names` about `truth`. k_hyb takes the bin edges up to the prepared one."""
-    if "f_scale" in names and not data.geometry.population.redshift_space:
-        raise InputError("f_scale has no effect on a survey with `redshift_space: false`")
-    part, z = data.geometry.spherical, data.geometry.theory.epochs.effective_z
-    fits = {kind: Fit(data, kind) for kind in (KINDS if part else ["cartesian"])}
-    errors = {kind: fisher_errors(fit, truth, names) for kind, fit in fits.items()}
-    widths = {kind: _widths(fit, truth) for kind, fit in fits.items() if names == PARAMETERS}
-    shifts = {
-        kind: omission_shifts(fit, truth, names) for kind, fit in fits.items() if fit.field.effects
-    }
-    if part is None:
-        return Forecast(truth, z, errors, widths, [], shifts)
-    splits = [_split(data, fits["hybrid"], truth, names)]
-    edges = data.geometry.cartesian.bins.edges[:, 1]
-    lower = edges[edges < part.k_hyb * (1 - 1e-6)][::-1]
+def _lower_splits(data: Dataset, truth: dict[str, float], names: tuple[str, ...]) -> list[Split]:
+    """With k_hyb at the bin edges below the prepared one."""
+    edges, splits = data.members[0].geometry.cartesian.bins.edges[:, 1], []
+    lower = edges[edges < max(each.spherical.k_hyb for each in data.members) * (1 - 1e-6)][::-1]
     for k_hyb in lower[:: 1 + lower.size // _MAX_SPLITS].tolist():
         try:
             fit = Fit(data, "hybrid", FitOptions(k_hyb=k_hyb))
         except InputError:  # no mode fits in the survey at this k_hyb, or any lower one
             break
-        splits.insert(0, _split(data, fit, truth, names))
-    return Forecast(truth, z, errors, widths, splits, shifts)
+        splits.append(_split(fit, truth, names))
+    return splits[::-1]
+
+
+def _widths(fit: Fit, truth: dict[str, float]) -> dict[str, float]:
+    marginals = expected_posterior(fit, truth).marginals()
+    widths = (float(np.ptp(marginal.quantiles(LEVELS)) / 2) for marginal in marginals)
+    return dict(zip(fit.parameters(), widths, strict=True))
+
+
+def forecast(data: Dataset, truth: dict[str, float], free_growth: bool = False) -> Forecast:
+    """Errors on f_NL and the biases about `truth`, and with `free_growth` on each `f_scale` too."""
+    others = ["f_scale"] * free_growth
+    if free_growth and not all(each.geometry.population.redshift_space for each in data.members):
+        raise InputError("f_scale has no effect on a survey with `redshift_space: false`")
+    truth = truth | {own_name(name, "f_scale"): 1.0 for name in data.by_name}
+    first = data.members[0].geometry
+    result = Forecast(truth, first.theory.epochs.effective_z, {}, {}, [], {})
+    # One fit at a time, as each can fill much of the memory.
+    for kind in KINDS if first.spherical else ["cartesian"]:
+        fit = Fit(data, kind)
+        names = fit.parameters(*others)
+        result.errors[kind] = fisher_errors(fit, truth, names)
+        if len(names) == 2:
+            result.widths[kind] = _widths(fit, truth)
+        if kind == "hybrid":
+            result.splits.append(_split(fit, truth, names))
+        if any(each.effects for each in fit.fields.values()):
+            result.shifts[kind] = omission_shifts(fit, truth, names)
+        for name in data.samples if len(data.members) > 1 else ():
+            fit = Fit(data, kind, FitOptions(samples=[name]))
+            errors = fisher_errors(fit, truth, fit.parameters(*others))
+            result.alone.setdefault(name, {})[kind] = errors
+        del fit
+    if first.spherical:
+        result.splits[:0] = _lower_splits(data, truth, names)
+    return result

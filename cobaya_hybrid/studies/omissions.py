@@ -4,37 +4,37 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.inference.fisher import fisher_matrix
+from cobaya_hybrid.inference.fisher import Point, expected_gradient, fisher_covariance
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.physics.field import Field
-from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.physics.terms import EFFECTS
 
-_PRECISION = 1e-3  # of the best fit, in standard deviations
+_PRECISION = 2e-3  # of the best fit, in standard deviations
 
 
-def omission_shifts(fit: Fit, truth: dict[str, float], names: tuple[str, ...]) -> dict[str, float]:
+def omission_shifts(fit: Fit, truth: Point, names: tuple[str, ...]) -> dict[str, float]:
     """The best f_NL less the true one, without each of the fit's effects and without `all`.
 
     The data are the Asimov data of the whole model at `truth`, and all of `names` vary.
     """
-    data, effects = fit.expect(Tracer.universal(**truth)), fit.field.effects
+    data, start = fit.expect(fit.tracers(truth)), np.array([truth[name] for name in names])
     # The search is in combinations of the parameters that are independent and of unit variance.
-    axes = np.linalg.cholesky(np.linalg.inv(fisher_matrix(fit, truth, names)))
-    simplex = np.vstack([np.zeros(len(names)), np.eye(len(names)) / 2])
+    axes = np.linalg.cholesky(fisher_covariance(fit, truth, names))
 
-    def shifts(x: FloatArray) -> dict[str, float]:
-        return dict(zip(names, (axes @ x).tolist(), strict=True))
+    def shift_without(*left_out: str) -> float:
+        fields = {
+            name: Field(field.population, tuple(e for e in field.effects if e not in left_out))
+            for name, field in fit.fields.items()
+        }
+        templates = fit.templates(fit.theories, fields)
 
-    def shift_with(kept: tuple[str, ...]) -> float:
-        templates = fit.templates(fit.geometry.theory, Field(fit.field.population, kept))
+        def cost(x: FloatArray) -> tuple[float, FloatArray]:
+            point = {**truth, **dict(zip(names, start + axes @ x, strict=True))}
+            loglike = fit.evaluate(templates, fit.tracers(point), data).loglike.item()
+            return -loglike, -expected_gradient(fit, templates, point, names, data) @ axes
 
-        def cost(x: FloatArray) -> float:
-            point = truth | {name: truth[name] + shift for name, shift in shifts(x).items()}
-            return -float(fit.evaluate(templates, Tracer.universal(**point), data).loglike[0])
+        best = minimize(cost, np.zeros(len(names)), jac=True, method="BFGS", tol=_PRECISION)
+        return float((axes @ best.x)[names.index("fnl")]) if best.success else np.nan
 
-        options = {"initial_simplex": simplex, "xatol": _PRECISION, "fatol": np.inf}
-        best = minimize(cost, simplex[0], method="Nelder-Mead", options=options)
-        return shifts(best.x)["fnl"] if best.success else np.nan
-
-    models = {name: tuple(other for other in effects if other != name) for name in effects}
-    return {name: shift_with(kept) for name, kept in (models | {"all": ()}).items()}
+    effects = [e for e in EFFECTS if any(e in field.effects for field in fit.fields.values())]
+    return {effect: shift_without(effect) for effect in effects} | {"all": shift_without(*effects)}

@@ -8,11 +8,11 @@ import numpy as np
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import LEVELS, PARAMETERS, PosteriorGrid, fit_mocks, scores
+from cobaya_hybrid.inference.grid import LEVELS, PosteriorGrid, fit_mocks, scores
 from cobaya_hybrid.inference.options import KINDS, FitOptions, paper_options
-from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.inference.ridge import PosteriorRidge, fit_ridge
 from cobaya_hybrid.spherical.compression import Concentration
-from cobaya_hybrid.storage.dataset import Dataset, Measurement
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 
 METHODS = (*KINDS, "paper")
 _MASS = LEVELS[2] - LEVELS[0]
@@ -45,13 +45,14 @@ class Validation:
     def __str__(self) -> str:
         truth = ", ".join(f"{name} = {value:g}" for name, value in self.truth.items())
         error = np.sqrt(0.683 * 0.317 / self.mocks)
+        width = max(len("parameter"), *(len(row.parameter) for row in self.summaries))
         lines = [
             f"{self.mocks} mocks with {truth}; coverage should be 68.3 +- {100 * error:.1f}%",
-            "likelihood  parameter      mean     sigma     bias/sigma  peak bias  scatter"
-            "  coverage  (central)",
+            f"likelihood  {'parameter':<{width}}      mean     sigma     bias/sigma  peak bias"
+            "  scatter  coverage  (central)",
         ]
         lines += [
-            f"{row.method:<11} {row.parameter:<9} {row.mean:9.3f} {row.width:9.3f}  "
+            f"{row.method:<11} {row.parameter:<{width}} {row.mean:9.3f} {row.width:9.3f}  "
             f"{row.bias:+.2f} +- {row.bias_error:.2f}  {row.peak_bias:+9.2f}  {row.scatter:7.2f}  "
             f"{row.coverage:8.1%}  {row.central_coverage:9.1%}"
             for row in self.summaries
@@ -69,16 +70,24 @@ def method_fit(data: Dataset, method: str) -> Fit:
     """One of the three likelihoods with its defaults, or the paper's hybrid with as many modes."""
     if method != "paper":
         return Fit(data, method)
+    if len(data.members) > 1:
+        raise InputError("--likelihoods: the method of the paper is for one sample")
     part, spectrum = data.spherical, data.spherical.projection.spectrum
     count = int(np.count_nonzero(spectrum >= Concentration(part.concentration).cut(spectrum)))
     return Fit(data, "hybrid", paper_options(part.k_hyb, count))
 
 
-def summarise(method: str, grid: PosteriorGrid, truth: dict[str, float]) -> list[Summary]:
+def summarise(
+    method: str, fit: Fit, mocks: Sequence[Reading], truth: dict[str, float]
+) -> list[Summary]:
+    """Of f_NL and of each bias."""
+    names = fit.parameters()
+    grid: PosteriorGrid | PosteriorRidge
+    grid = fit_mocks(fit, mocks, truth) if len(names) == 2 else fit_ridge(fit, mocks, truth)
     marginals, mean = grid.marginals(), grid.averaged()
-    averaged, peaks = mean.marginals(), mean.peak(truth["fnl"], truth["b1"])
+    averaged, peaks = mean.marginals(), mean.peak(*(truth[name] for name in names))
     rows = []
-    for axis, name in enumerate(PARAMETERS):
+    for axis, name in enumerate(names):
         low, median, high = marginals[axis].quantiles(LEVELS)
         width = float(np.mean(high - low) / 2)
         scatter = float(median.std(ddof=1) / width)
@@ -100,12 +109,12 @@ def summarise(method: str, grid: PosteriorGrid, truth: dict[str, float]) -> list
     return rows
 
 
-def half_scores(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float]) -> FloatArray:
+def half_scores(fit: Fit, mocks: Sequence[Reading], truth: dict[str, float]) -> FloatArray:
     """d ln L / d(parameter) at the truth, with axes (half, parameter, mock)."""
-    steps = {"fnl": 0.5, "b1": 1e-3}
+    steps = dict.fromkeys(fit.parameters(), 1e-3) | {"fnl": 0.5}
     tracers = [
-        Tracer.universal(**truth | {name: truth[name] + sign * steps[name]})
-        for name in PARAMETERS
+        fit.tracers(truth | {name: truth[name] + sign * step})
+        for name, step in steps.items()
         for sign in (1, -1)
     ]
     loglike = scores(fit, mocks, tracers)
@@ -113,16 +122,17 @@ def half_scores(fit: Fit, mocks: Sequence[Measurement], truth: dict[str, float])
 
 
 def validate(
-    data: Dataset, mocks: Sequence[Measurement], truth: dict[str, float], methods: Sequence[str]
+    data: Dataset, mocks: Sequence[Reading], truth: dict[str, float], methods: Sequence[str]
 ) -> Validation:
     if len(mocks) < 3:
         raise InputError(f"a validation needs at least 3 mocks, and there are {len(mocks)}")
     summaries = []
     for method in methods:
-        summaries += summarise(method, fit_mocks(method_fit(data, method), mocks, truth), truth)
+        summaries += summarise(method, method_fit(data, method), mocks, truth)
     correlations = {}
     for overlap in ("ignore", "condition") if "hybrid" in methods else ():
-        halves = half_scores(Fit(data, "hybrid", FitOptions(overlap=overlap)), mocks, truth)
-        values = [float(np.corrcoef(halves[:, i])[0, 1]) for i in range(len(PARAMETERS))]
-        correlations[overlap] = dict(zip(PARAMETERS, values, strict=True))
+        fit = Fit(data, "hybrid", FitOptions(overlap=overlap))
+        halves = half_scores(fit, mocks, truth).swapaxes(0, 1)
+        values = [float(np.corrcoef(pair)[0, 1]) for pair in halves]
+        correlations[overlap] = dict(zip(fit.parameters(), values, strict=True))
     return Validation(truth, len(mocks), summaries, correlations)

@@ -1,7 +1,7 @@
 """A first pass over a catalogue: what it holds, and the selection function that it implies."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import healpy as hp
 import numpy as np
@@ -11,7 +11,7 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.survey.catalogue import Volume, read_objects
-from cobaya_hybrid.survey.mask import FINE_NSIDE, PixelMask, resample
+from cobaya_hybrid.survey.mask import FINE_NSIDE, PixelMask, resample, rotation
 from cobaya_hybrid.survey.repeats import PositionSample, Repeats
 from cobaya_hybrid.survey.sections import Catalogue, source_name
 
@@ -37,6 +37,7 @@ class Census:
     files: FloatArray  # plain counts, with axes (file, coarse NESTED pixel)
     extent: tuple[float, float]  # the least and greatest distance, before the radial cut
     repeats: Repeats
+    positions: PositionSample  # in the equatorial frame
 
     @property
     def totals(self) -> FloatArray:
@@ -60,13 +61,15 @@ def take_census(
     joint: FloatArray = np.zeros((3, 12 * _SEPARABILITY_NSIDE**2 * _SEPARABILITY_SLICES))
     files, sample = np.zeros((len(catalogue.file), 12 * coarse**2)), PositionSample()
     near, far = np.inf, -np.inf
+    turn = None if volume.frame == "equatorial" else rotation(volume.frame, "equatorial")
     for file, source in enumerate(catalogue.file):
         alone = catalogue.model_copy(update={"file": [source]})
         for chunk in read_objects(alone, volume, team, "counting"):
             objects = chunk.objects
             dropped += chunk.lost
             near, far = min(near, chunk.extent[0]), max(far, chunk.extent[1])
-            sample.add(objects, file)
+            direction = objects.direction if turn is None else turn @ objects.direction
+            sample.add(replace(objects, direction=direction), file)
             pixel = hp.vec2pix(nside, *objects.direction, nest=True)
             files[file] += np.bincount(pixel // (nside // coarse) ** 2, None, files.shape[1])
             shell = ((objects.distance - edges[0]) / (edges[1] - edges[0])).astype(int)
@@ -81,7 +84,7 @@ def take_census(
     ends = np.array([(near, far)] if team.comm is None else team.comm.allgather((near, far)))
     extent = float(ends[:, 0].min()), float(ends[:, 1].max())
     joint = joint.reshape(3, -1, _SEPARABILITY_SLICES)
-    census = Census(sky, radial, joint, edges, dropped, files, extent, sample.repeats(team))
+    census = Census(sky, radial, joint, edges, dropped, files, extent, sample.repeats(team), sample)
     _check(census, label, ", ".join(map(source_name, catalogue.file)), volume)
     return census
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,7 +9,6 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.bounds import BIAS_RANGE, MAX_P_PNG
-from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.physics.cosmology import MAX_REDSHIFT, little_h
 from cobaya_hybrid.schema import (
     Folded,
@@ -89,7 +86,7 @@ Redshift = Annotated[Number, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
 
 
 class Survey(Settings):
-    """A validated survey file. The manual's page on it gives the meaning of each key."""
+    """One sample's validated keys. The manual's page on the survey file gives their meaning."""
 
     fiducial: dict[str, Any]
     galaxies: Catalogue | None = None
@@ -121,6 +118,8 @@ class Survey(Settings):
     covariance: CovarianceSource | None = None
     window: WindowFiles | None = None
     effective_z: Annotated[Redshift, Field(gt=0)] | None = None
+    samples: None = None  # these two belong to the top of a file, where `read_samples` takes them
+    cross: None = None
 
     @property
     def has_selection(self) -> bool:
@@ -156,6 +155,12 @@ class Survey(Settings):
         if len(amplitudes := [name for name in ("As", "logA", "sigma8") if name in result]) > 1:
             raise ValueError(f"give only one of {' and '.join(amplitudes)}")
         return result
+
+    @field_validator("samples", "cross", mode="before")
+    @classmethod
+    def _top_level(cls, value: Any) -> None:
+        if value is not None:
+            raise ValueError("this key belongs at the top of a survey file with `samples`")
 
     @field_validator("snapshot_z", "effective_z")
     @classmethod
@@ -272,29 +277,3 @@ class Survey(Settings):
             if self.multipoles and section and section.h_units is None:
                 section.adopt(self.multipoles.h)
         return self
-
-
-def _absolute(source: Any) -> Any:
-    """A path from the caller is relative to the working directory, not to the survey file."""
-    if isinstance(source, list | tuple):
-        return [_absolute(item) for item in source]
-    return Path(source).expanduser().absolute() if isinstance(source, str | PathLike) else source
-
-
-def read_survey(source: str | Path | Mapping[str, Any], **tables: Any) -> Survey:
-    """Validate a survey file, or a mapping with its keys.
-
-    Each of `tables` that is not None takes the place of `file` in the section of its name.
-    """
-    if isinstance(source, Mapping):
-        values, origin, folder = dict(source), "survey", Path()
-    else:
-        path = Path(source).expanduser()
-        values, origin, folder = read_yaml(path), str(path), path.parent
-    for name, table in tables.items():
-        if table is not None:
-            key = next((key for key in values if folded(key) == name), name)
-            if isinstance(section := values.get(key) or {}, Mapping):
-                others = {k: v for k, v in section.items() if folded(k) != "file"}
-                values[key] = {**others, "file": _absolute(table)}
-    return Survey.checked(values, origin, folder)

@@ -145,6 +145,16 @@ def in_frame(mask: Mask, source: str | None, target: str) -> Mask:
     return PixelMask(mask(rotation(target, source) @ directions), max(mask.nside // 2, 1))
 
 
-def product(mask: Mask, factor: PixelMask) -> PixelMask:
+def product(mask: Mask, factor: Mask) -> Mask:
+    if factor == BoxMask():
+        return mask
+    if isinstance(factor, BoxMask) and mask in (factor, BoxMask()):
+        return factor
     nside = max(mask.nside, factor.nside)
     return PixelMask(mask.on_pixels(nside) * factor.on_pixels(nside))
+
+
+def is_same(first: Mask | None, second: Mask | None) -> bool:
+    if isinstance(first, PixelMask) and isinstance(second, PixelMask):
+        return first is second or np.array_equal(first.values, second.values)
+    return first == second

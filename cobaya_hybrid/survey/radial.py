@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.arrays import BoolArray, FloatArray
 from cobaya_hybrid.maths.quadrature import gauss_panels
+from cobaya_hybrid.physics.cosmology import Epochs
+from cobaya_hybrid.physics.tracer import Population
 
 # A finer table than this is integrated without following its every kink.
 _MAX_KINKS = 700
@@ -29,6 +31,9 @@ class RadialSelection:
     @property
     def r_max(self) -> float:
         return float(self.knots[-1])
+
+    def covers(self, s: FloatArray) -> BoolArray:
+        return (s >= self.r_min) & (s <= self.r_max)
 
     def density(self, s: FloatArray) -> FloatArray:
         return np.interp(s, self.knots, self.nbar)
@@ -75,3 +80,17 @@ class RadialSelection:
         edges, (s, volume) = self._panels(wavenumber), self.shells(wavenumber)
         slope = np.repeat(np.diff(self.density(edges)) / np.diff(edges), _ORDER)
         return volume * (slope + 2 * self.density(s) / s)
+
+
+@dataclass(frozen=True)
+class Cone:
+    """All that is fixed about a sample along the line of sight."""
+
+    radial: RadialSelection
+    epochs: Epochs
+    population: Population
+
+    @property
+    def true_range(self) -> tuple[float, float]:
+        """The fiducial distances between which its galaxies truly lie."""
+        return self.population.true_range(self.epochs, self.radial.r_min, self.radial.r_max)

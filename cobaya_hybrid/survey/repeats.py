@@ -59,8 +59,13 @@ class PositionSample:
         files = np.full(new.size, file, np.int32)
         self._take(np.append(self.hashes, new), np.append(self.files, files))
 
+    def shared_with(self, other: "PositionSample") -> tuple[int, bool]:
+        """How many rows both catalogues hold, and whether that is a count and not an estimate."""
+        halvings = max(self.halvings, other.halvings)
+        return np.intersect1d(self.hashes, other.hashes).size << halvings, halvings == 0
+
     def repeats(self, team: Team) -> Repeats:
-        """Among the rows of all ranks."""
+        """Among the rows of all ranks, whose samples it gathers."""
         if team.comm is not None:
             halvings, *parts = zip(
                 *team.comm.allgather((self.halvings, self.hashes, self.files)), strict=True

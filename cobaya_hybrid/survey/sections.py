@@ -23,6 +23,17 @@ from cobaya_hybrid.files.tables import split_place
 from cobaya_hybrid.schema import Folded, Listed, NonNegative, Number, Pair, Settings, known_keys
 
 
+class Anchored(str):
+    """Text from another survey file. If it names a file, that is relative to `folder`."""
+
+    folder: Path
+
+    def __new__(cls, text: str, folder: Path) -> Self:
+        anchored = super().__new__(cls, text)
+        anchored.folder = folder
+        return anchored
+
+
 def _resolved(source: Any, info: ValidationInfo) -> Any:
     """A path relative to the survey file. A table in memory passes unchanged."""
     if not isinstance(source, str | os.PathLike | int | float | list | None):
@@ -30,8 +41,9 @@ def _resolved(source: Any, info: ValidationInfo) -> Any:
     name = str(os.fspath(source)).strip() if isinstance(source, str | os.PathLike) else ""
     if not name or "\0" in name:
         raise ValueError(f"expected a file name (got {source!r:.60})")
+    folder = source.folder if isinstance(source, Anchored) else Path(info.context or ".")
     # Unlike Path's, this leaves an unknown ~user as it is, to be reported as a missing file.
-    return Path(info.context or ".") / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
+    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
 
 
 def _matches(path: Path) -> list[Path]:
@@ -240,6 +252,7 @@ class WindowFiles(Columned):
     matrix: Source = None
     k: Source = None
     ells: Ells = Field([0, 2, 4])
+    normalised: bool | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -256,6 +269,7 @@ class CovarianceSource(WithLengths):
     simulate: Annotated[Literal["randoms", "gaussian", "lognormal"], Folded] | None = None
     mocks: Annotated[int, Field(ge=3, le=100 * MAX_MOCKS)] | None = None
     seed: Annotated[int, Field(ge=0)] = 0
+    order: list[Any] | None = None  # of the spectra in a joint one
 
     @property
     def is_published(self) -> bool:
@@ -270,6 +284,8 @@ class CovarianceSource(WithLengths):
             raise ValueError("`simulate` needs `mocks`, the number of realisations")
         if self.simulate and (self.mocks or 0) > MAX_MOCKS:
             raise ValueError(f"mocks: at most {MAX_MOCKS:,} can be simulated (got {self.mocks:,})")
+        if self.order is not None and not self.is_published:
+            raise ValueError("order is for `file` and `spectra`")
         if self.h_units is not None and not self.is_published:
             raise ValueError("h_units is for `file` and `spectra`; `catalogues` follow `galaxies`")
         return self

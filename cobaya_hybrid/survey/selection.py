@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.maths.harmonics import degree_sums
-from cobaya_hybrid.survey.mask import BoxMask, Mask, PixelMask, pixel_directions, product
+from cobaya_hybrid.survey.mask import (
+    BoxMask,
+    Mask,
+    PixelMask,
+    in_frame,
+    is_same,
+    pixel_directions,
+    product,
+)
 from cobaya_hybrid.survey.radial import RadialSelection
 
 _MASK_DEGREES = 1000
@@ -42,10 +51,26 @@ class Footprint:
         excess = 0 if self.jitter is None else self.jitter.values**2
         return PixelMask(self.mask.values**2 - excess)
 
+    def has_mask_of(self, other: "Footprint") -> bool:
+        return is_same(self.mask, other.mask) and is_same(self.jitter, other.jitter)
+
+    def times(self, other: "Footprint") -> Mask:
+        """The product of the masks. The noise of two sets of randoms does not bias it."""
+        return self.squared if self.has_mask_of(other) else product(self.mask, other.mask)
+
+    def in_frame(self, source: str, target: str) -> "Footprint":
+        parts = self.mask, self.noise_ratio, self.jitter, *self.templates
+        turned: list[Any] = [part and in_frame(part, source, target) for part in parts]
+        return Footprint(turned[0], turned[1], turned[2], tuple(turned[3:]))
+
+    @cached_property
+    def harmonics(self) -> FloatArray:
+        return self.mask.harmonics(_MASK_DEGREES)
+
     @cached_property
     def spectrum(self) -> FloatArray:
         """The mask's squared harmonics, summed over m."""
-        spectrum = degree_sums(self.mask.harmonics(_MASK_DEGREES) ** 2)
+        spectrum = degree_sums(self.harmonics**2)
         if self.jitter is not None:
             spectrum -= degree_sums(self.jitter.harmonics(_MASK_DEGREES) ** 2)
         return spectrum
@@ -94,6 +119,10 @@ class Selection:
         """The expected sum of the squared weights."""
         s, volume = self.radial.shells()
         return float(self.footprint.noise.integral * volume @ self.radial.noise(s))
+
+    @property
+    def shot_noise(self) -> float:
+        return self.noise_sum / self.norm
 
     @cached_property
     def bounds(self) -> FloatArray:

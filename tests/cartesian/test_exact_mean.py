@@ -2,12 +2,11 @@
 
 import numpy as np
 from scipy.special import eval_legendre, spherical_jn
-from surveys import geometry, mask_file, patchy_mask
+from surveys import ONLY, geometry, mask_file, patchy_mask
 
 from cobaya_hybrid.hybrid.mean import Coupling
 from cobaya_hybrid.maths.bessel import wigner_squared
 from cobaya_hybrid.maths.quadrature import gauss_panels
-from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.survey.mask import pixel_directions
 
@@ -17,7 +16,7 @@ TRACER = Tracer.universal(2.0, 60.0)
 def means(data, tracer=TRACER):
     """The exact and the plane-parallel one."""
     part, theory, population = data.geometry, data.geometry.theory, data.geometry.population
-    exact = part.mean.predict(theory, Field(population), tracer)
+    exact = data.mean(ONLY).predict(data.product(ONLY), tracer)
     return exact, part.cartesian.window.predict(theory, population, tracer)
 
 

@@ -5,12 +5,13 @@ import pytest
 from surveys import FIDUCIAL, snapshot_theory, uniform_radial
 
 from cobaya_hybrid.cartesian.bins import ELLS, Bins
-from cobaya_hybrid.cartesian.covariance import gaussian_covariance
+from cobaya_hybrid.cartesian.covariance import Clustering, gaussian_covariance
 from cobaya_hybrid.cartesian.model import Window
 from cobaya_hybrid.cartesian.window import theory_nodes, window_matrix, window_multipoles
 from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.survey.mask import BoxMask
+from cobaya_hybrid.survey.pairs import SelectionPair
 from cobaya_hybrid.survey.selection import Footprint, Selection
 
 K = np.array([0.003, 0.02, 0.1])
@@ -72,7 +73,7 @@ def ball(radius):
 
 
 def test_the_window_of_a_ball_is_the_overlap_of_two_balls():
-    s, poles = window_multipoles(ball(500))
+    s, poles = window_multipoles(SelectionPair((ball(500),)))
     np.testing.assert_allclose(poles[0], 1 - 0.75 * s / 500 + (s / 500) ** 3 / 16, atol=1e-4)
 
 
@@ -90,9 +91,10 @@ def test_wide_bins_of_a_large_survey_have_the_variance_of_mode_counting(power):
     bins, selection = Bins.published(np.array([0.1]), edges), ball(4000)
     rule = np.linspace(0.05, 0.15, 500)
     bins = replace(bins, nodes=rule, average=rule[None] ** 2 / np.sum(rule**2))
-    covariance = gaussian_covariance(
-        selection, bins, ELLS, lambda s: np.array([s * 0 + 1, s * 0]), np.array([power]), np.ones(1)
+    sample = Clustering(
+        selection, lambda s: np.array([s * 0 + 1, s * 0]), np.array([power]), np.ones(1)
     )
+    covariance = gaussian_covariance({"": sample}, {("",): selection.norm}, bins, ELLS)
     modes = 4 / 3 * np.pi * 4000**3 * np.diff(edges**3).item() / (6 * np.pi**2)
     expected = 2 * (power + 1e4) ** 2 / modes * np.array([1, 5, 9])
     np.testing.assert_allclose(covariance.diagonal(), expected, rtol=0.035)

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.stats import multivariate_t, wishart
-from surveys import DEMO, geometry
+from surveys import DEMO, ONLY, geometry
 from surveys import changed as with_parts
 
 from cobaya_hybrid import InputError, load
-from cobaya_hybrid.inference.fisher import fisher_errors, fisher_matrix
+from cobaya_hybrid.inference.fisher import expected_gradient, fisher_matrix
 from cobaya_hybrid.inference.fit import Fit, Observation
 from cobaya_hybrid.inference.grid import Marginal
 from cobaya_hybrid.inference.multipoles import covariance_factor
@@ -37,11 +37,9 @@ def test_cuts_on_the_full_sky_keep_the_modes_that_they_name(shell):
     fit = Fit(shell, "hybrid", FitOptions(k_hyb=0.055, l_min=2, n_min=2, k_max={0: 0.1, 2: 0.08}))
     basis = shell.spherical.space.basis
     l, _, n = basis.lmn.T
-    assert fit.modes.projection.count == np.sum(
-        (l > 1) & (n > 1) & (basis.k[basis.radial_index] <= 0.055)
-    )
+    assert fit.modes.count == np.sum((l > 1) & (n > 1) & (basis.k[basis.radial_index] <= 0.055))
     # The bin from 0.05 to 0.06 holds k_hyb, so neither half counts it twice.
-    assert [np.flatnonzero(row).tolist() for row in fit.multipoles.selected] == [
+    assert [np.flatnonzero(row).tolist() for row in fit.multipoles.spectra[ONLY].selected] == [
         [6, 7, 8, 9],
         [6, 7],
         [6, 7, 8, 9, 10, 11],
@@ -57,12 +55,14 @@ def test_a_lower_k_hyb_is_as_if_prepared_with_it():
 
 def test_the_blocks_of_the_full_sky_give_the_dense_likelihood(shell):
     fit, tracer = Fit(shell, "spherical", FitOptions(project_mean=False)), Tracer(1.7, 90, 0, 0.8)
-    modes = fit.modes
+    modes = fit.modes.members[""]
     covariance = modes.space.between_modes(modes.unprojected(shell.geometry.theory, tracer, 1.0))
     draw = np.linalg.cholesky(covariance) @ (
         white := np.random.default_rng(0).normal(size=len(covariance))
     )
-    scores = fit.evaluate(fit.fiducial, tracer, Observation(modes.compress(draw[:, None]), None, 1))
+    scores = fit.evaluate(
+        fit.fiducial, tracer, Observation(modes.compress(draw[:, None]), None, {"": 1})
+    )
     assert scores.chi2_spherical == pytest.approx(white @ white)
     whitening = np.linalg.slogdet(modes.space.between_modes(modes.space.shot_noise()))[1]
     expected = -(white @ white + np.linalg.slogdet(2 * np.pi * covariance)[1] - whitening) / 2
@@ -77,10 +77,13 @@ def test_nuisance_terms_change_the_power_of_both_halves_alike(shell, change):
         shell.geometry.cartesian.window,
         shell.geometry.theory,
     )
-    modes = fit.modes
-    power = [window.predict(theory, fit.field.population, tracer)[0] for tracer in (plain, changed)]
+    modes = fit.modes.members[""]
+    power = [
+        window.predict(theory, fit.fields[""].population, tracer)[0] for tracer in (plain, changed)
+    ]
     traces = [
-        fit.mode_covariance(fit.fiducial, tracer, 0)[modes.packing.diagonal] @ modes.multiplicity
+        fit.mode_covariance(fit.fiducial, {"": tracer}, {"": 0})[modes.packing.diagonal]
+        @ modes.multiplicity
         for tracer in (plain, changed)
     ]
     k = modes.space.basis.k[modes.space.basis.radial_index]
@@ -92,10 +95,11 @@ def test_nuisance_terms_change_the_power_of_both_halves_alike(shell, change):
 
 def test_the_fast_fingers_of_god_follow_the_damped_kernels(shell):
     fit, tracer = Fit(shell, "spherical"), Tracer(2.0, sigma_v=4.0)
-    modes, vectors = fit.modes, fit.modes.projection.vectors
+    modes = fit.modes.members[""]
+    vectors = modes.projection.vectors
     slow = vectors.T @ modes.unprojected(shell.geometry.theory, tracer, 1) @ vectors
     fast, undamped = (
-        modes.packing.unpack(fit.mode_covariance(fit.fiducial, each, 1))
+        modes.packing.unpack(fit.mode_covariance(fit.fiducial, {"": each}, {"": 1}))
         for each in (tracer, Tracer(2.0))
     )
     assert np.linalg.norm(fast - slow) < 0.3 * np.linalg.norm(undamped - slow)
@@ -105,25 +109,25 @@ def test_principal_components_keep_what_is_asked(demo):
     by_count = Fit(
         demo, "spherical", FitOptions(compression="pca", mode_count=80, project_mean=False)
     )
-    spectrum = by_count.modes.projection.spectrum
-    assert by_count.modes.projection.count == 80
+    spectrum = by_count.modes.members[""].projection.spectrum
+    assert by_count.modes.count == 80
     assert spectrum[-1] > -1e-7 * spectrum[0]
     options = FitOptions(compression="pca", condition_number=50, project_mean=False)
-    assert Fit(demo, "spherical", options).modes.projection.count == np.sum(
-        spectrum > spectrum[0] / 50
-    )
+    assert Fit(demo, "spherical", options).modes.count == np.sum(spectrum > spectrum[0] / 50)
 
 
 def test_the_variance_is_rescaled_by_the_total_power(demo):
     fit, tracer = Fit(demo, "cartesian"), Tracer(5.0)
     part, geometry = fit.multipoles, demo.geometry
     high, fiducial = (
-        part.mean.predict(geometry.theory, fit.field, each)
+        demo.mean(ONLY).predict(demo.product(ONLY), each)
         for each in (tracer, Tracer(geometry.fiducial_bias))
     )
     noise = geometry.sky.shot_noise * geometry.fiducial_noise
     expected = (high[0] + noise) / (fiducial[0] + noise)
-    np.testing.assert_allclose(part.scale(high, geometry.fiducial_noise)[1:], expected[1:], 0.01)
+    np.testing.assert_allclose(
+        part.scale({ONLY: high}, demo.fiducial_noises)[1:], expected[1:], 0.01
+    )
 
 
 def test_hartlaps_factor_makes_the_inverse_unbiased():
@@ -160,7 +164,7 @@ def test_the_expected_loglike_is_the_mean_over_surveys(demo):
     modes = expected.modes[..., 0] @ rng.standard_normal((len(expected.modes), 20000))
     multipoles = expected.multipoles + fit.multipoles.factor @ rng.standard_normal((4, 20000))
     draws = fit.evaluate(
-        fit.fiducial, other, Observation(modes[:, None], multipoles, expected.noise)
+        fit.fiducial, other, Observation(modes[:, None], multipoles, expected.noises)
     )
     error = draws.loglike.std() / np.sqrt(20000)
     # The scatter of the four bins adds a constant.
@@ -169,20 +173,29 @@ def test_the_expected_loglike_is_the_mean_over_surveys(demo):
     )
 
 
-def test_fisher_errors_of_the_modes_follow_the_trace_formula(demo):
-    fit = Fit(demo, "spherical")
+@pytest.mark.parametrize("survey", ["demo", "shell"])
+def test_the_analytic_derivatives_are_those_of_the_expected_loglike(survey, request):
+    fit, names = Fit(request.getfixturevalue(survey), "hybrid"), ("fnl", "b1")
+    data, steps = fit.expect(Tracer(3.5)), np.diag([0.5, 2e-3])
 
-    def covariance(b1):
-        noise = demo.geometry.fiducial_noise
-        return fit.modes.packing.unpack(fit.mode_covariance(fit.fiducial, Tracer(b1), noise))
+    def gradient(x):
+        ahead, behind = (
+            [fit.evaluate(fit.fiducial, Tracer.universal(b, f), data).loglike[0] for f, b in points]
+            for points in (x + steps, x - steps)
+        )
+        return np.subtract(ahead, behind) / (2 * steps.diagonal())
 
-    slope = np.linalg.solve(covariance(3.5), covariance(4.0) - covariance(3.0))
-    expected = (np.trace(slope @ slope) / 2) ** -0.5
-    assert fisher_errors(fit, TRUTH, ("b1",))["b1"] == pytest.approx(expected, rel=1e-3)
+    truth = np.array([0, 3.5])
+    curvature = [
+        (gradient(truth - step) - gradient(truth + step)) / step.sum() / 2 for step in steps
+    ]
+    np.testing.assert_allclose(fisher_matrix(fit, TRUTH, names), curvature, rtol=1e-3)
+    found = expected_gradient(fit, fit.fiducial, {"fnl": 60, "b1": 3}, names, data)
+    np.testing.assert_allclose(found, gradient(np.array([60, 3])), rtol=1e-3)
 
 
 def test_a_forecast_gains_from_the_hybrid_and_lists_each_k_hyb(demo):
-    result = forecast(demo, TRUTH, ("fnl", "b1"))
+    result = forecast(demo, TRUTH)
     assert result.errors["hybrid"]["fnl"] < result.errors["spherical"]["fnl"]
     assert [split.k_hyb for split in result.splits] == pytest.approx([0.02, 0.03, 0.04])
     assert result.splits[-1].modes == 456

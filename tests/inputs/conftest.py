@@ -4,13 +4,13 @@ import logging
 
 import numpy as np
 import pytest
+from surveys import read_survey
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.cosmology import fiducial_distances
 from cobaya_hybrid.survey.build import survey_volume
 from cobaya_hybrid.survey.census import take_census
-from cobaya_hybrid.survey.config import read_survey
 
 FIDUCIAL = {"H0": 70.0, "ombh2": 0.022, "omch2": 0.12}
 

@@ -9,12 +9,12 @@ from astropy import units
 from astropy.table import QTable, Table
 from numpy.testing import assert_allclose
 from shared_data import ROOT
+from surveys import read_survey
 
 import cobaya_hybrid
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.survey.build import survey_volume
 from cobaya_hybrid.survey.catalogue import read_objects
-from cobaya_hybrid.survey.config import read_survey
 
 NAMED = {"ra": "RA", "dec": "DEC", "distance": "R"}
 

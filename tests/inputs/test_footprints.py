@@ -6,8 +6,8 @@ import pytest
 from astropy import units
 from astropy.coordinates import SkyCoord
 from numpy.testing import assert_allclose, assert_array_equal
+from surveys import read_survey
 
-from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.footprint import orthonormal_templates, stated_mask
 
 NSIDE = 32

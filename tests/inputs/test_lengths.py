@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from numpy.testing import assert_allclose
+from surveys import published_of, read_survey
 
 from cobaya_hybrid import prepare
 from cobaya_hybrid.parallel import Team
-from cobaya_hybrid.pipeline.published import read_published
 from cobaya_hybrid.survey.build import survey_volume
 from cobaya_hybrid.survey.catalogue import read_objects
-from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.profiles import read_profile
 
 H = 0.7
@@ -115,7 +114,7 @@ def published(tmp_path, keys, distances):
             "multipoles": multipoles | options,
         }
         survey |= {"covariance": covariance | own, "window": window | own}
-        geometry, values, noise = read_published(read_survey(survey), distances)
+        geometry, values, noise = published_of(survey, distances)
         return geometry.bins.k, values, noise, geometry.covariance, geometry.window.matrix
 
     return read

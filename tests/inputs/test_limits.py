@@ -3,10 +3,11 @@
 import resource
 
 import pytest
+from surveys import read_survey
 
 from cobaya_hybrid import limits, prepare
 from cobaya_hybrid.cli import build_parser
-from cobaya_hybrid.survey.config import read_survey
+from cobaya_hybrid.pipeline.sizes import check_mesh
 
 
 @pytest.mark.parametrize(
@@ -60,7 +61,7 @@ def test_ulimit_bounds_the_memory(monkeypatch, refusal, kind):
         resource, "getrlimit", lambda one: (10**9,) * 2 if one == kind else unlimited
     )
     assert limits.available_memory() <= 1e9
-    assert "would need about 1.2 GB" in refusal(limits.check_mesh, 210)
+    assert "would need about 1.2 GB" in refusal(check_mesh, 210)
 
 
 @pytest.mark.parametrize(

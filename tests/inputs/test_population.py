@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from surveys import read_survey
 
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.survey.build import build_setup, survey_volume
-from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.population import note_omissions, survey_population
 
 KEYS = ("magnification_bias", "evolution_bias", "redshift_error")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from shared_data import SHARED, needs_shared
+from surveys import read_survey
 
-from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.profiles import read_population, read_profile
 
 LOW = np.arange(10) * 0.02

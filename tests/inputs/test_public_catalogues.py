@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from astropy.table import Table
 from shared_data import ROOT
+from surveys import read_survey
 
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.survey.build import build_setup, survey_volume
-from cobaya_hybrid.survey.config import read_survey
 
 PAGE = (ROOT / "docs/public-catalogues.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from shared_data import SHARED, needs_shared
-
-from cobaya_hybrid.pipeline.published import read_published
-from cobaya_hybrid.survey.config import read_survey
+from surveys import published_of
 
 K = 0.01 + 0.02 * np.arange(6)
 POWER = np.array([900 / K, 400 / K])
@@ -34,7 +32,7 @@ def published(tmp_path, keys, distances):
             "covariance": {form: saved("cov.txt", covariance)},
             "window": {k: saved(f"w_{k}.txt", v) for k, v in (window or {"file": WINDOW}).items()},
         }
-        return read_published(read_survey(survey | changes), distances)
+        return published_of(survey | changes, distances)
 
     return read
 

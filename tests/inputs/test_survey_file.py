@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import yaml
 from shared_data import ROOT
+from surveys import read_survey
 
 import cobaya_hybrid
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.multipoles import selected_bins
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.pipeline import prepare
-from cobaya_hybrid.survey.config import Survey, read_survey
+from cobaya_hybrid.survey.config import Survey
 
 SKY = {"ra": 0, "dec": 1, "redshift": 2}
 
@@ -126,7 +126,9 @@ def test_k_max_is_lowered_to_a_bin_edge(keys):
     [(2.0, r"about [\d,]{9,} SFB modes.* about [\d,]+ GB"), (0.005, "below the lowest mode")],
 )
 def test_an_impossible_k_hyb_is_refused_before_any_work(keys, monkeypatch, k_hyb, cause):
-    monkeypatch.setattr(prepare, "build_setup", lambda *_: pytest.fail("the work started"))
+    monkeypatch.setattr(
+        "cobaya_hybrid.pipeline.steps.build_setup", lambda *_: pytest.fail("the work started")
+    )
     with pytest.raises(InputError, match=cause):
         cobaya_hybrid.prepare(keys | {"mask": {"dec": [0, 90]}, "k_hyb": k_hyb, "k_max": 2.0})
 

@@ -103,9 +103,8 @@ def grown(monkeypatch):
     class Grown(Tracer):
         offset: float = 0.0
 
-        @property
-        def amplitudes(self):
-            return super().amplitudes + self.offset * np.eye(4)[0]
+        def __post_init__(self):
+            object.__setattr__(self, "b1", self.b1 + self.offset)
 
     monkeypatch.setattr(HybridLikelihood, "get_defaults", classmethod(get_defaults))
     monkeypatch.setattr(parameters, "_NUISANCE", (*parameters._NUISANCE, "offset"))

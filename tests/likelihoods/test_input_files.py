@@ -19,7 +19,7 @@ from cobaya_hybrid.cli import main
 INPUTS = ROOT / "input_yamls"
 BIN = Path(sys.executable).parent
 # These have tests of their own.
-SPECIAL = {"hybrid_planck", "hybrid_post", "hybrid_post_cuts", "hybrid_minimize"}
+SPECIAL = {"hybrid_planck", "hybrid_post", "hybrid_post_cuts", "hybrid_minimize", "joint_fnl"}
 HALVES = ("chi2_spherical", "chi2_cartesian")
 PLANCK_POINT = {"ombh2": 0.022383, "omch2": 0.12011, "theta_MC_100": 1.040909, "ns": 0.96605}
 PLANCK_POINT |= {"logA": np.log(21.00583), "tau": 0.0543, "fnl": 30.0, "b1": 3.5}

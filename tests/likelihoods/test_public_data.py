@@ -15,7 +15,7 @@ pytestmark = needs_shared
 
 def loglike_of(data, kind):
     fit = Fit(data, kind)
-    observed = fit.observe([data.measurement])
+    observed = fit.observe([data.reading])
     return lambda tracer: fit.evaluate(fit.fiducial, tracer, observed).loglike.item()
 
 

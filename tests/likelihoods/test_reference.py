@@ -74,6 +74,21 @@ def test_the_observed_light_cone(reference, name):
         assert_multipoles_agree(like.model_multipoles(**point), multipoles, multipoles[0])
 
 
+def test_two_samples(reference):
+    folder, expected = reference("two_samples")
+    np.testing.assert_array_equal(cobaya_hybrid.load(folder).lmn, expected["lmn"])
+    model = model_of({"sfb": ("Hybrid", folder, {"asimov": True})}, expected["cosmology"])
+    model.loglike(expected["points"][0])
+    like = model.likelihood["sfb"]
+    assert_covariances_agree(like, expected)
+    for index, point in enumerate(expected["points"]):
+        spectra = like.model_multipoles(**point)
+        assert list(spectra) == [("lrg", "lrg"), ("qso", "qso"), ("lrg", "qso")]
+        for (first, second), found in spectra.items():
+            multipoles = expected[f"multipoles_{first}_{second}"][index]
+            assert_multipoles_agree(found, multipoles, multipoles[0])
+
+
 @pytest.mark.parametrize("given", ["sigma8", "cosmomc_theta"])
 def test_the_light_cone_with_its_cosmology_given_another_way(reference, given):
     folder, expected = reference("light_cone")

@@ -33,7 +33,7 @@ def prepared():
 
 
 def draw(prepared, kind, count):
-    return measure_mocks(prepared.setup, prepared.measurer, kind, TRACER, (0, count), Team())
+    return measure_mocks(prepared.setups, prepared.measurer, kind, TRACER, (0, count), Team())
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def scores(fit, mocks):
 @pytest.mark.parametrize("kind", ["gaussian", "lognormal"])
 def test_the_model_describes_the_modes_and_the_multipoles(prepared, kind, request):
     fit, mocks = Fit(prepared.data, "spherical"), request.getfixturevalue(kind)
-    count, chi2 = fit.modes.projection.count, scores(fit, mocks).chi2_spherical
+    count, chi2 = fit.modes.count, scores(fit, mocks).chi2_spherical
     assert abs(chi2.mean() - count) < 3.5 * np.sqrt(2 * count / len(mocks))
 
     fit = Fit(prepared.data, "cartesian")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import healpy as hp
 import numpy as np
 import pytest
-from surveys import snapshot_theory, uniform_radial
+from surveys import alone, snapshot_theory, uniform_radial
 
 from cobaya_hybrid.mocks.gaussian import GaussianView, gaussian_grid
 from cobaya_hybrid.mocks.lognormal import LognormalMocks, LognormalView, lognormal_grid
@@ -54,8 +54,10 @@ def test_redshift_errors_leave_the_observed_density_at_nbar():
     )
     population = Population(False, redshift_error=np.array([[0.0], [0.02]]))
     selection = selection_of(BoxMask(south=30), radial)
-    mocks = LognormalMocks(selection, snapshot_theory(), population, Tracer(0.01), 0.03)
-    found = np.histogram(mocks.draw(np.random.default_rng(0)).distance, 10, (200, 500))[0]
+    mocks = alone(
+        LognormalMocks, selection, snapshot_theory(), population, Tracer(0.01), k_max=0.03
+    )
+    found = np.histogram(mocks.draw(np.random.default_rng(0))[""].distance, 10, (200, 500))[0]
     s = np.arange(200.5, 500)
     expected = np.pi * (s**2 * radial.density(s)).reshape(10, -1).sum(axis=1)
     assert np.all(np.abs(found - expected) < 3.5 * np.sqrt(expected))

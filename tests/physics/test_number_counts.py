@@ -11,9 +11,11 @@ from surveys import FIDUCIAL, uniform_radial
 
 from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.terms import EFFECTS
 from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.kernels import RadialKernels
+from cobaya_hybrid.survey.radial import Cone
 
 WINDOWS = np.array([[1.0, 0.2], [2.2, 0.35]])  # the mean and width of each Gaussian dN/dz
 Z_RANGE = 0.05, 4.0
@@ -56,11 +58,13 @@ def spectra():
         density = np.exp(-(((distances.to_redshift(s) - mean) / width) ** 2) / 2) / width
         return density * distances.to_redshift(s, 1) / (np.sqrt(2 * np.pi) * s**2)
 
-    kernels = RadialKernels(functions, radial, epochs, population, DEGREES, PHASE)
+    kernels = RadialKernels(
+        [functions], [Cone(radial, epochs, population)], DEGREES, PHASE / radial.r_max
+    )
 
     def of(effects):
-        field = Field(population, effects)
-        return np.tensordot(field.coefficients(Tracer(BIAS)), kernels.integrals(theory, field), 1)
+        product = Product.of(theory, Field(population, effects))
+        return np.tensordot(product.coefficients(Tracer(BIAS)), kernels.integrals(product), 1)
 
     return of
 

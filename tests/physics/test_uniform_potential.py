@@ -13,7 +13,7 @@ from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.terms import Local
 from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.sources import field_sources, probes_of
-from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.survey.radial import Cone, RadialSelection
 
 COSMOLOGIES = {"fiducial": FIDUCIAL, "other": FIDUCIAL | {"H0": 62.0, "omch2": 0.13}}
 SLOPES = np.array([[0.0, 3], [0.6, 1.4]])
@@ -39,14 +39,16 @@ def responses(theory, population):
     """Of the counts in a shell to each term, for a field whose j_L(q r) is 1 at every r."""
     s = np.linspace(1300, 3200, 30)
     radial = RadialSelection(s, 1e-3 * np.exp(-s / 900), *np.ones((2, s.size)), 0.0)
-    probes = probes_of(lambda s: np.ones((1, s.size)), radial, theory.epochs, population, 0.02)
+    probes = probes_of(
+        lambda s: np.ones((1, s.size)), Cone(radial, theory.epochs, population), 0.02
+    )
     spline = SplineSpace(np.linspace(1e-6, 1, 80))
     uniform, amplitudes = spline.coefficients(np.ones(80), axis=0), theory.amplitudes(WAVENUMBER)
     values = []
     for piece in Field(population).at(TRACER).pieces(theory, probes.s):
         if not piece.plane_parallel and piece.operator != Local(1):
             alone = SimpleNamespace(pieces=lambda *_, piece=piece: [piece])
-            (source,), _ = field_sources(probes, alone, theory, spline)
+            (source,) = field_sources(probes, alone, theory, spline, probes.depth(theory))
             if source.transverse is None:  # lensing has L (L + 1) = 0
                 values.append(
                     (source.plain @ uniform * source.spectrum(amplitudes, WAVENUMBER)).item()

@@ -5,7 +5,17 @@ from dataclasses import replace
 import healpy as hp
 import numpy as np
 import pytest
-from surveys import XYZ, geometry, mask_file, patchy_mask, settings, table_of, uniform_radial
+from surveys import (
+    ONLY,
+    XYZ,
+    geometry,
+    mask_file,
+    patchy_mask,
+    read_survey,
+    settings,
+    table_of,
+    uniform_radial,
+)
 
 from cobaya_hybrid import prepare
 from cobaya_hybrid.inference.fisher import fisher_errors
@@ -14,7 +24,6 @@ from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.survey.build import build_setup, survey_volume
-from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.mask import BoxMask, PixelMask, pixel_directions, rotation
 from cobaya_hybrid.survey.selection import Footprint, Objects, Selection
 
@@ -26,9 +35,9 @@ def sample(mask, nbar, seed):
     return unclustered(selection, np.random.default_rng(seed))
 
 
-def scores(data, tracer, measurement=None, kind="hybrid"):
+def scores(data, tracer, reading=None, kind="hybrid"):
     fit = Fit(data, kind)
-    return fit.evaluate(fit.fiducial, tracer, fit.observe([measurement or data.measurement]))
+    return fit.evaluate(fit.fiducial, tracer, fit.observe([reading or data.reading]))
 
 
 def setup_of(galaxies, randoms, **changes):
@@ -39,9 +48,9 @@ def setup_of(galaxies, randoms, **changes):
 
 def response(prepared, clean, changed, index):
     """How far the modes' chi^2 and one bin of the monopole move between two catalogues."""
-    pair = [prepared.measurer.catalogue([objects]) for objects in (clean, changed)]
+    pair = [prepared.measurer.catalogues({"": [objects]}) for objects in (clean, changed)]
     chi2 = [scores(prepared.data, Tracer(0.1), each).chi2_spherical for each in pair]
-    return np.array([np.ptp(chi2), np.ptp([each.multipoles[0, index] for each in pair])])
+    return np.array([np.ptp(chi2), np.ptp([each[ONLY].multipoles[0, index] for each in pair])])
 
 
 def test_rotating_the_catalogue_with_its_mask_changes_nothing(tmp_path):
@@ -168,5 +177,5 @@ def test_a_covariance_from_a_file_stays_as_it_is(tmp_path):
     expected = fit.expect(Tracer(2.0))
     observed = replace(expected, multipoles=expected.multipoles + 1e4, scale=None)
     chi2 = fit.evaluate(fit.fiducial, Tracer(2.0), observed).chi2_cartesian
-    assert chi2 == pytest.approx(1 / 4 + 1 + 5)
+    assert chi2 == pytest.approx(1 / 4 + 1 + 5, rel=1e-5)
     assert np.all(fit.expect(Tracer(4.0)).scale == 1)

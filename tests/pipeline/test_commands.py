@@ -84,8 +84,8 @@ def test_a_covariance_from_catalogues_is_their_sample_covariance(folder):
     galaxies = {"file": files[0], "columns": COLUMNS}
     values = settings(galaxies=galaxies, k_hyb=None, k_max=0.02, covariance={"catalogues": files})
     data = prepare(values)
-    measurer = geometry(k_hyb=None, k_max=0.02).measurer
-    again = [measurer.catalogue([objects_in(path, data)]).multipoles[0] for path in files]
+    measurer = geometry(k_hyb=None, k_max=0.02).measurer.members[""]
+    again = [measurer.catalogue([objects_in(path, data)])[0].multipoles[0] for path in files]
     np.testing.assert_allclose(
         data.geometry.cartesian.covariance, np.cov(again, rowvar=False), 1e-3
     )
@@ -117,7 +117,7 @@ def test_published_multipoles_pair_with_modes_measured_here(folder):
     loglikes = []
     for each in (data, prepare(published)):
         fit = Fit(each, "hybrid", FitOptions(covariance_scaling=False))
-        observed = fit.observe([each.measurement])
+        observed = fit.observe([each.reading])
         tracers = Tracer(2.0), Tracer.universal(2.3, -50.0)
         loglikes.append([fit.evaluate(fit.fiducial, t, observed).loglike.item() for t in tracers])
     np.testing.assert_allclose(*loglikes, atol=0.1, rtol=0)

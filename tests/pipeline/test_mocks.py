@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import geometry, mask_file, patchy_mask
+from surveys import ONLY, geometry, mask_file, patchy_mask
 
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import fit_mocks
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
@@ -18,22 +17,22 @@ from cobaya_hybrid.survey.mask import pixel_directions
 
 def draw(prepared, kind, tracer, count, team=None):
     return measure_mocks(
-        prepared.setup, prepared.measurer, kind, tracer, (0, count), team or Team()
+        prepared.setups, prepared.measurer, kind, tracer, (0, count), team or Team()
     )
 
 
 def assert_model_is_the_mean(data, mocks, tracer, slack=0.01):
-    part, values = data.geometry.cartesian, np.array([mock.multipoles for mock in mocks])
+    part, values = data.geometry.cartesian, np.array([mock[ONLY].multipoles for mock in mocks])
     model = part.window.predict(data.geometry.theory, data.geometry.population, tracer)
     allowed = 3.5 * values.std(axis=0) / np.sqrt(len(mocks)) + slack * model[0]
     assert np.all(np.abs(values.mean(axis=0) - model[: len(part.ells)]) < allowed)
     fit = Fit(data, "spherical")
     chi2 = fit.evaluate(fit.fiducial, tracer, fit.observe(mocks)).chi2_spherical
-    assert abs(chi2.mean() - fit.modes.projection.count) < 3.5 * chi2.std() / np.sqrt(len(mocks))
+    assert abs(chi2.mean() - fit.modes.count) < 3.5 * chi2.std() / np.sqrt(len(mocks))
 
 
 def assert_variance_is_the_mocks(data, mocks):
-    values = np.array([mock.multipoles.ravel() for mock in mocks])
+    values = np.array([mock[ONLY].multipoles.ravel() for mock in mocks])
     ratios = (values - values.mean(axis=0)) ** 2 / data.geometry.cartesian.covariance.diagonal()
     assert np.all(np.abs(ratios.mean(axis=0) - 1) < 3.5 * ratios.std(axis=0) / np.sqrt(len(mocks)))
 
@@ -62,7 +61,7 @@ def test_error_bars_hold_the_truth(cap):
 def test_that_check_fails_if_the_spherical_loglike_is_doubled(cap):
     (prepared, mocks), truth = cap, {"fnl": 0.0, "b1": 2.0}
     doubled = Fit(prepared.data, "spherical", FitOptions(count_both_signs=True))
-    for row in summarise("doubled", fit_mocks(doubled, mocks, truth), truth):
+    for row in summarise("doubled", doubled, mocks, truth):
         assert row.coverage < 0.683 - 0.08
 
 
@@ -81,7 +80,9 @@ def test_conditioning_removes_the_first_bins_correlation_with_the_modes(cap):
 def test_a_suite_does_not_depend_on_the_threads(cap):
     prepared, mocks = cap
     again = draw(prepared, "gaussian", Tracer(2.0), 3, Team(threads=2))
-    np.testing.assert_array_equal([m.modes for m in again], [m.modes for m in mocks[:3]])
+    np.testing.assert_array_equal(
+        [m[ONLY].modes for m in again], [m[ONLY].modes for m in mocks[:3]]
+    )
 
 
 def test_lognormal_catalogues_have_the_power_of_their_target(cap):

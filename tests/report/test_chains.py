@@ -222,7 +222,7 @@ def test_a_sampled_cosmology_widens_the_band(run, tmp_path, monkeypatch):
 
     monkeypatch.setattr(best_fit, "_CAMB_CALLS", 1)
     chain = read_chain(edited(run, tmp_path / "a", edit), 0)
-    (spectrum,) = best_fit_spectra(SavedFit(chain, "south"))
+    (spectrum,) = best_fit_spectra(SavedFit(chain, "south"))["",]
     np.testing.assert_allclose(
         spectrum.band / spectrum.model, np.outer([1, 2], np.ones(8)), rtol=1e-3
     )

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from surveys import changed
 
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.fiducial import compare
 from cobaya_hybrid.report.mode_power import ModePower, covariance_root
@@ -29,7 +31,7 @@ def mocks(request):
     normals = np.random.default_rng(1).normal(size=(len(full), DRAWS))
     modes = vectors * np.sqrt(values.clip(0)) @ normals
     covariance = fit.covariance(
-        fit.templates(geometry.theory, fit.field.at(tracer))[0], tracer, 1.0
+        fit.templates(Product.of(geometry.theory, fit.field).at(tracer))[0], tracer, 1.0
     )
     return fit, covariance, np.moveaxis(fit.compress(modes), -1, 0)
 
@@ -46,8 +48,7 @@ def test_band_powers_have_the_stated_mean_and_scatter(mocks):
 
 def test_white_power_is_measured_as_itself(mocks):
     fit, _, _ = mocks
-    templates = fit.templates(fit.geometry.theory)
-    covariance = fit.covariance(templates, Tracer(0.0, f_scale=0.0, shot_offset=700.0), 1.3)
+    covariance = fit.covariance(np.zeros(fit.packing.length), Tracer(0.0, shot_offset=700.0), 1.3)
     np.testing.assert_allclose(ModePower(fit).expected(covariance, 1.3), 700.0)
 
 
@@ -72,7 +73,7 @@ def test_excesses_are_unit_normal_in_the_true_model(mocks):
 def test_the_demo_follows_its_fiducial_model(demo):
     comparison = compare(demo)
     assert stats.kstest(comparison.modes.residuals.white, "norm").pvalue > 0.01
-    assert not cautions(demo, comparison)
+    assert not cautions(comparison)
 
 
 def test_the_sfb_model_is_close_to_the_monopole(demo):
@@ -87,5 +88,5 @@ def test_a_planted_outlier_is_named_first(demo, amplitude):
     modes = np.array(demo.measurement.modes)
     planted = (demo.lmn[:, 0] == 4) & (demo.lmn[:, 2] == 2)
     modes[planted] += amplitude * modes[planted].std() * np.random.default_rng(2).normal(size=9)
-    spoilt = replace(demo, measurement=replace(demo.measurement, modes=modes))
-    assert "(l, n) = (4, 2) at" in cautions(spoilt, compare(spoilt))[-1]
+    spoilt = changed(demo, measurement=replace(demo.measurement, modes=modes))
+    assert "(l, n) = (4, 2) at" in cautions(compare(spoilt))[-1]

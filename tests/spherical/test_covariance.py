@@ -8,6 +8,7 @@ from surveys import patchy_mask, snapshot_theory, uniform_radial
 
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.couplings import angular_couplings
@@ -27,7 +28,9 @@ def space_of(mask, radial):
 def signal(space, theory, tracer, redshift_space=False, k_trunc=None):
     population = Population(redshift_space)
     kernels = space.kernels(theory.epochs, population, k_trunc)
-    matrix = space.signal(kernels.integrals(theory, Field(population).at(tracer), space.blocks)[0])
+    matrix = space.signal(
+        kernels.integrals(Product.of(theory, Field(population)).at(tracer), space.blocks)[0]
+    )
     return space.between_modes(matrix)
 
 

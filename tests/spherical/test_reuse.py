@@ -34,6 +34,9 @@ def test_reuse_and_single_precision_keep_the_likelihood(monkeypatch):
     for step in (0.05, -0.05, 0.0, 0.025, -0.02, 0.01, 0.04, -0.035):
         power, background = theory.power * theory.k**step, theory.background * (1 + step / 3)
         other = replace(theory, power=power, background=background)
-        values = [f.evaluate(f.templates(other), tracer, observed).loglike for f in (fit, exact)]
+        values = [
+            f.evaluate(f.templates({"": other}), tracer, observed).loglike for f in (fit, exact)
+        ]
         np.testing.assert_allclose(*values, atol=3e-3, rtol=0)
-    assert all(1 < each.exact_calls < 8 for each in fit.modes._projections(fit.field))
+    reused = fit.modes.members[""]._projections(fit.fiducial.products["",])
+    assert all(1 < each.exact_calls < 8 for each in reused)

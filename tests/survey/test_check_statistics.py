@@ -4,7 +4,7 @@ import healpy as hp
 import numpy as np
 import pytest
 from scipy import stats
-from surveys import scattered, snapshot_theory, uniform_radial
+from surveys import alone, scattered, snapshot_theory, uniform_radial
 
 from cobaya_hybrid.mocks.gaussian import GaussianMocks
 from cobaya_hybrid.parallel import Team
@@ -48,12 +48,14 @@ def test_strong_clustering_leaves_no_more_outliers_than_a_normal():
 def test_the_variance_bounds_that_of_mocks_closely(fnl, level):
     theory, population, edges = snapshot_theory(), Population(False), np.linspace(400, 1200, 65)
     selection = Selection(Footprint(BoxMask(south=0)), uniform_radial(400, 1200), "global")
-    mocks = GaussianMocks(selection, theory, population, Tracer.universal(3, fnl), 0.02)
+    mocks = alone(
+        GaussianMocks, selection, theory, population, Tracer.universal(3, fnl), k_max=0.02
+    )
     sky, slope, rng = [], [], np.random.default_rng(fnl)
     volumes = np.diff(edges**3) / 3
     near = np.where(np.arange(64) < 44, 1 / volumes[:44].sum(), -1 / volumes[44:].sum())
     for _ in range(40):
-        field = mocks.draw(rng, noise=0)
+        field = mocks.draw(rng, 0.0)[""]
         pixels = np.bincount(hp.vec2pix(2, *field.direction), field.weight, 48)[:20]
         sky += list(pixels / (volumes.sum() * np.pi / 12))
         slope.append(

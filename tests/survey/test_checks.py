@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from astropy.table import Table, vstack
 from shared_data import SHARED, needs_shared
-from surveys import FIDUCIAL, mask_file
+from surveys import FIDUCIAL, alone, mask_file, read_survey
 
 from cobaya_hybrid import load, prepare
 from cobaya_hybrid.mocks.lognormal import LognormalMocks
@@ -20,7 +20,6 @@ from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.survey.build import build_setup, survey_volume
 from cobaya_hybrid.survey.census import take_census
 from cobaya_hybrid.survey.checks.selection import selection_faults
-from cobaya_hybrid.survey.config import read_survey
 from cobaya_hybrid.survey.mask import PixelMask, pixel_directions
 
 SURVEY = {
@@ -49,7 +48,7 @@ def table_of(objects):
 @cache
 def galaxies(fnl=0):
     model = setup().selection, setup().theory, setup().population, Tracer.universal(BIAS, fnl)
-    return table_of(LognormalMocks(*model, 0.012).draw(np.random.default_rng(fnl)))
+    return table_of(alone(LognormalMocks, *model, k_max=0.012).draw(np.random.default_rng(fnl))[""])
 
 
 @cache

@@ -1,0 +1,1 @@
+../../data/forecasts/desi_like_joint.yaml

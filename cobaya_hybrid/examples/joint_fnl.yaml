@@ -1,0 +1,1 @@
+../../input_yamls/joint_fnl.yaml

@@ -1,0 +1,1 @@
+../../data/forecasts/spherex_like.yaml

@@ -1,0 +1,134 @@
+"""The removal from the first bins of what the SFB modes already measure.
+
+That part is a quadratic form x^T B x in the kept modes (`hybrid.overlap`). Subtracting it
+conditions a bin on the modes. Its mean, tr(B C), follows from the modes' own covariance C, so the
+result is unbiased at any parameters.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.hybrid.forms import form_covariance
+from cobaya_hybrid.hybrid.overlap import Reconstruction, bin_form
+from cobaya_hybrid.inference.joint_modes import CrossFit, JointModes
+from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.inference.multipoles import FittedBins, MultipoleFit
+from cobaya_hybrid.keys import Key, pick
+from cobaya_hybrid.physics.product import damped, white_power
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.dataset import Dataset
+
+# Bins that start within this phase, (k - k_hyb)(R - r_min), of k_hyb are conditioned.
+_REACH, _MAX_BINS = 8.0, 4
+
+
+def _reconstruction(modes: ModeFit) -> Reconstruction:
+    geometry, window = modes.geometry, modes.geometry.cartesian.window
+    spectrum = window.monopole(
+        geometry.theory, modes.field.population, Tracer(geometry.fiducial_bias)
+    )
+    power = float(np.interp(modes.k_hyb, window.k, spectrum))
+    return Reconstruction.of(modes.space, modes.projection.vectors, power, geometry.fiducial_noise)
+
+
+def _near(fitted: FittedBins, sides: Sequence[ModeFit]) -> FloatArray:
+    """The spectrum's data that are conditioned."""
+    depths = [each.space.radial.r_max - each.space.radial.r_min for each in sides]
+    reach = min(each.k_hyb + _REACH / depth for each, depth in zip(sides, depths, strict=True))
+    near = fitted.part.bins.edges[fitted.bins, 0] < reach
+    return np.flatnonzero(near & (fitted.bins < fitted.bins.min(initial=10**9) + _MAX_BINS))
+
+
+class _Forms:
+    """One spectrum's B, each laid out as its `block` of the modes' covariance is."""
+
+    def __init__(
+        self, block: ModeFit | CrossFit, forms: Iterator[FloatArray], sides: Sequence[ModeFit]
+    ) -> None:
+        self.block, self.own = block, block if isinstance(block, ModeFit) else None
+        self.shape, copies = (sides[0].packing.size, sides[-1].packing.size), sides[0].multiplicity
+        if self.own:
+            self._weights = self.own.packing.copies * copies[self.own.packing.rows]
+        else:
+            self._weights = np.repeat(copies, self.shape[1])
+        weighted, noise, squares = [], [], []
+        for form in forms:
+            weighted.append(
+                (self.own.packing.pack(form) if self.own else form.ravel()) * self._weights
+            )
+            noise.append(form.diagonal() @ copies if self.own else 0.0)
+            # Fingers of God scale the signal by their value at its mean radial wavenumber.
+            shares = np.abs(form.diagonal()) if self.own else np.linalg.norm(form, axis=1)
+            wavenumbers = sides[0].projection.k_parallel_squared
+            squares.append(np.average(wavenumbers, weights=shares * copies + 1e-300))
+        self.weighted, self._noise, self._k_parallel_squared = map(
+            np.array, (weighted, noise, squares)
+        )
+
+    def __len__(self) -> int:
+        return len(self.weighted)
+
+    def __iter__(self) -> Iterator[FloatArray]:
+        for row in self.weighted:
+            form = row / self._weights
+            yield self.own.packing.unpack(form) if self.own else form.reshape(self.shape)
+
+    @cached_property
+    def _white(self) -> FloatArray:
+        assert self.own is not None
+        return self.weighted @ self.own.white
+
+    def mean(self, signal: FloatArray, tracers: Sequence[Tracer], noise: float) -> FloatArray:
+        """Of x^T B x, from tr(B C) of the undamped signal."""
+        signal = damped(signal, tracers, self._k_parallel_squared)
+        if white := white_power(tracers):
+            signal = signal + white * self._white
+        return signal + noise * self._noise
+
+
+class Conditioning:
+    def __init__(self, data: Dataset, modes: JointModes, multipoles: MultipoleFit) -> None:
+        self.modes, self.size = modes, multipoles.size
+        fields = {name: _reconstruction(each) for name, each in modes.members.items()}
+        self.forms: dict[Key, _Forms] = {}
+        self.rows: dict[Key, FloatArray] = {}  # among the multipoles' data
+        for key, fitted in multipoles.spectra.items():
+            sides, block, norm = pick(modes.members, key), modes.blocks[key], data.norm(key)
+            if not norm or not (near := _near(fitted, sides)).size:
+                continue
+            bins, both = fitted.part.bins, pick(fields, key)
+            forms = (
+                bin_form(block.space, both, ell, bins.nodes[w > 0], w[w > 0], block.dtype) / norm
+                for ell, w in zip(
+                    fitted.ells[near].tolist(), bins.average[fitted.bins[near]], strict=True
+                )
+            )
+            self.forms[key] = _Forms(block, forms, sides)
+            self.rows[key] = near + multipoles.spans[key].start
+
+    def traces(self, templates: Mapping[Key, FloatArray]) -> dict[Key, FloatArray]:
+        """tr(B C) of each form, for the blocks' `templates`."""
+        return {key: templates[key] @ forms.weighted.T for key, forms in self.forms.items()}
+
+    def subtract(self, multipoles: FloatArray, modes: FloatArray) -> None:
+        """Take x^T B x from data with a last axis of catalogues."""
+        for key, forms in self.forms.items():
+            first, second = (modes[self.modes.spans[key[side]]] for side in (0, -1))
+            for row, form in zip(self.rows[key], forms, strict=True):
+                multipoles[row] -= np.sum(first * np.tensordot(form, second, 1), axis=(0, 1))
+
+    def explained(self, covariance: FloatArray) -> FloatArray:
+        """The covariance of the subtracted forms among all the multipoles, from the modes' own."""
+        full, places = self.modes.packing.unpack(covariance), self.modes.spans
+        copies = {name: each.multiplicity for name, each in self.modes.members.items()}
+        rows, result = (
+            np.concatenate([*self.rows.values(), np.zeros(0, int)]),
+            np.zeros((self.size,) * 2),
+        )
+        result[np.ix_(rows, rows)] = form_covariance(
+            self.forms, lambda a, c: full[places[a], places[c]], copies
+        )
+        return result

@@ -1,0 +1,124 @@
+"""Posteriors of f_NL and several samples' biases, for many catalogues at once.
+
+A grid would need too many points. But at a given f_NL the biases are close to normal. So f_NL keeps
+its grid, and ln L is expanded to second order in the biases about the catalogues' mean best fit.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.inference.fisher import Point, fisher_covariance
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.grid import Marginal, grid_axis, scores
+from cobaya_hybrid.storage.dataset import Reading
+
+_POINTS, _FINE_POINTS, _NEWTON_STEPS = 31, 241, 2
+_STEP, _LONGEST_MOVE = 0.5, 3.0  # in standard deviations at a fixed f_NL
+
+
+@dataclass(frozen=True)
+class PosteriorRidge:
+    """Flat priors. The first axis runs over `fnl`, and any last one over the catalogues."""
+
+    fnl: FloatArray
+    centre: FloatArray  # of the biases
+    covariance: FloatArray  # of the biases, from the catalogues' mean curvature
+    value: FloatArray  # ln L at the centre
+    slope: FloatArray  # and its gradient
+
+    def averaged(self) -> "PosteriorRidge":
+        value, slope = (each.mean(axis=-1, keepdims=True) for each in (self.value, self.slope))
+        return replace(self, value=value, slope=slope)
+
+    def _refined(self) -> list[FloatArray]:
+        """f_NL, and there the best biases, their log variances, the best ln L and ln(volume)."""
+        fine, move = (
+            np.linspace(self.fnl[0], self.fnl[-1], _FINE_POINTS),
+            self.covariance @ self.slope,
+        )
+        parts = (
+            self.centre[..., None] + move,
+            np.log(self.covariance.diagonal(0, 1, 2)),
+            self.value + np.sum(move * self.slope, axis=1) / 2,
+            np.linalg.slogdet(self.covariance)[1][:, None] / 2,
+        )
+        return [fine, *(CubicSpline(self.fnl, part)(fine) for part in parts)]
+
+    def peak(self, *start: float) -> FloatArray:
+        """The first catalogue's maximum of ln L, which needs no `start`."""
+        fnl, biases, _, best, _ = self._refined()
+        near = np.clip(best[:, 0].argmax(), 1, fnl.size - 2) + np.arange(-1, 2)
+        curvature, slope, _ = np.polyfit(fnl[near], best[near, 0], 2)
+        top = np.clip(-slope / (2 * curvature), *fnl[near[[0, -1]]])
+        return np.append(top, CubicSpline(fnl, biases[..., 0])(top))
+
+    def marginals(self) -> tuple[Marginal, ...]:
+        """Of f_NL and of each bias."""
+        fnl, biases, variances, best, volume = self._refined()
+        density = np.exp(best + volume - (best + volume).max(axis=0))
+        result, likely = [Marginal(fnl, density)], density > 1e-5
+        for means, sigma in zip(
+            biases.swapaxes(0, 1), np.exp(variances.T / 2)[..., None], strict=True
+        ):
+            low, high = (means - 5 * sigma)[likely].min(), (means + 5 * sigma)[likely].max()
+            x = np.linspace(low, high, _FINE_POINTS)
+            sums = [
+                np.sum(density / sigma * np.exp(-(((b - means) / sigma) ** 2) / 2), 0) for b in x
+            ]
+            result.append(Marginal(x, np.array(sums)))
+        return tuple(result)
+
+
+def _expansion(loglike: Callable[[FloatArray], FloatArray], size: int) -> tuple[FloatArray, ...]:
+    """The value and gradient at 0 for each catalogue, and minus the mean second derivatives."""
+    steps, pairs = _STEP * np.eye(size), list(combinations(range(size), 2))
+    corners = [sign * (steps[i] + steps[j]) for i, j in pairs for sign in (1, -1)]
+    values = loglike(np.vstack([np.zeros(size), steps, -steps, *corners]))
+    ahead, behind, rest = np.split(values[1:], [size, 2 * size])
+    drops = np.mean(2 * values[0] - ahead - behind, axis=1)
+    curvature = np.diag(drops)
+    for (i, j), both in zip(pairs, rest.reshape(len(pairs), -1), strict=True):
+        curvature[i, j] = curvature[j, i] = values[0].mean() - both.mean() - drops[[i, j]].mean()
+    return values[0], (ahead - behind) / (2 * _STEP), curvature / _STEP**2
+
+
+def fit_ridge(fit: Fit, mocks: Sequence[Reading], truth: Point) -> PosteriorRidge:
+    names = fit.parameters()
+    covariance, data = fisher_covariance(fit, truth, names), fit.observe(mocks)
+    fnl = grid_axis("fnl", truth["fnl"], np.sqrt(covariance[0, 0]), _POINTS)
+    drift = covariance[0, 1:] / covariance[0, 0]
+    start = np.linalg.cholesky(covariance[1:, 1:] - np.outer(drift, covariance[0, 1:]))
+
+    def climbed(value: float, centre: FloatArray, axes: FloatArray) -> tuple[FloatArray, ...]:
+        def loglike(offsets: FloatArray) -> FloatArray:
+            points = [
+                dict(zip(names, [value, *each], strict=True)) for each in centre + offsets @ axes.T
+            ]
+            tracers = [fit.tracers({**truth, **point}) for point in points]
+            return np.asarray(scores(fit, mocks, tracers, data).sum(axis=0))
+
+        for remaining in range(_NEWTON_STEPS, -1, -1):
+            top, slope, curvature = _expansion(loglike, centre.size)
+            sizes, directions = np.linalg.eigh(curvature)
+            # Far from the truth, ln L need not have a peak.
+            root = directions / np.sqrt(np.maximum(sizes, 0.1))
+            if remaining:
+                move = np.clip(root.T @ slope.mean(axis=1), -_LONGEST_MOVE, _LONGEST_MOVE)
+                centre, axes = centre + axes @ root @ move, axes @ root
+        return centre, axes @ root, top, np.linalg.solve(axes.T, slope)
+
+    rows, middle = {}, int(np.abs(fnl - truth["fnl"]).argmin())
+    for walk in (range(middle, fnl.size), range(middle - 1, -1, -1)):
+        last, centre, axes = truth["fnl"], np.array([truth[name] for name in names[1:]]), start
+        for index in walk:
+            rows[index] = climbed(fnl[index], centre + drift * (fnl[index] - last), axes)
+            last, (centre, axes, *_) = fnl[index], rows[index]
+    centres, roots, values, slopes = map(
+        np.array, zip(*map(rows.__getitem__, range(fnl.size)), strict=True)
+    )
+    return PosteriorRidge(fnl, centres, roots @ roots.swapaxes(1, 2), values, slopes)

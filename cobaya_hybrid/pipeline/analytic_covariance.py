@@ -1,0 +1,87 @@
+"""The Gaussian covariance of all multipoles, at the fiducial point."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cartesian.covariance import Clustering, gaussian_covariance
+from cobaya_hybrid.cartesian.damping import RULE, Damping
+from cobaya_hybrid.cartesian.model import gaussian_variances
+from cobaya_hybrid.hybrid.low_bins import with_exact_low_bins
+from cobaya_hybrid.hybrid.mean import mean_of
+from cobaya_hybrid.keys import Key, pick, spans
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.product import Product
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.pipeline.geometry import Windowed
+from cobaya_hybrid.storage.dataset import CartesianGeometry
+from cobaya_hybrid.survey.joint import Setups
+
+
+def _model(setups: Setups, key: Key, shape: Windowed, biases: Mapping[str, float]) -> FloatArray:
+    sides = pick(setups.members, key)
+    product = Product([each.theory for each in sides], [Field(each.population) for each in sides])
+    mean = mean_of(
+        shape.window, shape.bins, shape.coupling, setups.cones(key), setups.pairs[key].norm
+    )
+    return mean.predict(product, *map(Tracer, pick(biases, key)))
+
+
+def _clustering(
+    setups: Setups, name: str, shape: Windowed, b1: float, noise: float, monopole: FloatArray
+) -> Clustering:
+    setup, window, bins = setups.members[name], shape.window, shape.bins
+    theory, population, rule = setup.theory, setup.population, window.angles
+    bias, rate = population.kaiser(theory, window.distances, b1)[..., None]
+    kaiser, fine = (window.weights @ (bias + rate * each.mu**2) ** 2 for each in (rule, RULE))
+    spline = CubicSpline(window.k, window.power(theory, population, Tracer(b1)), axis=1)
+    bare = bins.average @ np.maximum(spline(bins.nodes), 0).T
+    # The window smooths the power in a variance half as much as in a mean, to first order in the
+    # edges. A constraint removes whole modes, which lowers a bin's variance in step with its mean.
+    power = np.sqrt(np.maximum(monopole, 0) * (bare @ rule.weights)) / (kaiser @ rule.weights)
+    damping = None
+    if any(each.population.redshift_error is not None for each in setups.members.values()):
+        factor = np.ones((bins.k.size, 1))
+        if population.redshift_error is not None:
+            factor = bare / kaiser * (kaiser @ rule.weights / (bare @ rule.weights))[:, None]
+        damping = Damping(np.sqrt(fine), np.sqrt(factor))
+    lost = shape.monopole_noise_change / setup.selection.shot_noise
+    level, kaiser_at = (
+        noise * np.sqrt(np.maximum(1 + lost, 0)),
+        partial(population.kaiser, theory, b1=b1),
+    )
+    return Clustering(setups.turned[name], kaiser_at, power, level, damping)
+
+
+def analytic_geometries(
+    setups: Setups,
+    shapes: Mapping[Key, Windowed],
+    biases: Mapping[str, float],
+    noises: Mapping[str, float],
+    team: Team,
+) -> tuple[dict[Key, CartesianGeometry], FloatArray | None]:
+    """Each spectrum's geometry, and the covariance between them if there are several.
+
+    It is at these `biases`, and at `noises` times the expected shot noises.
+    """
+    models = {key: _model(setups, key, shape, biases) for key, shape in shapes.items()}
+    samples = {
+        name: _clustering(setups, name, shapes[name,], biases[name], noises[name], models[name,][0])
+        for name in setups.members
+    }
+    first = next(iter(shapes.values()))
+    bins, ells, norms = first.bins, first.ells, {key: setups.pairs[key].norm for key in shapes}
+    whole = gaussian_covariance(samples, norms, bins, ells)
+    whole = team.once(lambda: with_exact_low_bins(whole, setups, bins, ells, biases, noises))
+    shot_noises = {n: noises[n] * each.selection.shot_noise for n, each in setups.members.items()}
+    variances = gaussian_variances(models, shot_noises)
+    parts = {}
+    for key, span in spans(dict.fromkeys(shapes, len(ells) * bins.k.size)).items():
+        shape, covariance = shapes[key], whole[span, span].copy()
+        rest = None, variances[key], shape.poles, shape.sampling, shape.coupling
+        parts[key] = CartesianGeometry(ells, bins, shape.window, covariance, *rest)
+    return parts, whole if len(parts) > 1 else None
