@@ -56,7 +56,7 @@ light-cone: $(VENV)/.installed
 	$(RUN) validation.light_cone $(OPTIONS)
 
 public-data: $(VENV)/.installed
-	$(RUN) validation.public_data $(DATA)
+	$(RUN) validation.public_data $(DATA) $(OPTIONS)
 
 benchmarks: $(VENV)/.installed
 	$(RUN) benchmarks.steps

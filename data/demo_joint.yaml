@@ -9,11 +9,11 @@ samples:
     galaxies: {file: red.fits, columns: &columns {ra: RA, dec: DEC, redshift: Z}}
     mask: {dec: [0, 90]}
     r_range: [200, 700]
-    nbar: 2.0e-4
+    nbar: 1.0e-4
     fiducial_bias: 2.5
   blue:
     galaxies: {file: blue.fits, columns: *columns}
     mask: {dec: [-15, 70]}
     r_range: [300, 800]
-    nbar: 5.0e-4
+    nbar: 2.0e-4
     fiducial_bias: 1.2

@@ -1,4 +1,4 @@
-"""Fits of public data: 2MRS, eBOSS quasars and BOSS CMASS. The manual says where the files are."""
+"""Fits of public data: 2MRS, eBOSS and BOSS CMASS. The manual says where the files are."""
 
 import argparse
 from itertools import product
@@ -37,6 +37,26 @@ def cmass_survey(folder: Path) -> dict[str, Any]:
     }
 
 
+def eboss_joint_survey(folder: Path) -> dict[str, Any]:
+    def spectrum(name: str, z: float) -> dict[str, Any]:
+        return {
+            "multipoles": {"file": folder / f"NGC_{name}_P.txt", "shot_noise": "subtracted"},
+            "window": {"file": folder / f"win_NGC_{name}.txt", "normalised": True},
+            "effective_z": z,
+        }
+
+    fiducial = {"H0": 67.77, "ombh2": 0.02214, "omch2": 0.11891, "sigma8": 0.8225, "ns": 0.9611}
+    return {
+        "fiducial": fiducial | {"mnu": 0.0},
+        "samples": {"lrg": spectrum("LRG", 0.696), "elg": spectrum("ELG", 0.849)},
+        "cross": [{"samples": ["lrg", "elg"], **spectrum("X", 0.763)}],
+        "covariance": {"file": folder / "cov_NGC_L024E024X024_PPP.txt.gz", "mocks": 1000},
+        "ells": [0, 2],
+        "k_min": 0.03,
+        "k_max": 0.1,
+    }
+
+
 def lensed_2mrs(path: Path) -> dict[str, Any]:
     """The survey file at `path`, with s(z) from the counts just above the catalogue's Ks limit."""
     survey = read_yaml(path)
@@ -59,7 +79,7 @@ def fit(name: str, info: dict[str, Any]) -> list[str]:
     """A row of the table: means, errors and central 68% intervals, and chi^2 at the best sample."""
     chain = run(info, force=True, debug=30)[1].samples(skip_samples=0.3, to_getdist=True)
     names, cells = chain.getParamNames().list(), []
-    for parameter in (parameter for parameter in _QUOTED if parameter in names):
+    for parameter in (each for each in names if each.endswith(_QUOTED)):
         if chain.std(parameter) > 1e-6:
             low, high = chain.twoTailLimits(parameter, 0.6827)
             mean, error = chain.mean(parameter), chain.std(parameter)
@@ -74,17 +94,21 @@ def fit(name: str, info: dict[str, Any]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds 2mrs, eboss_qso and boss_cmass")
-    data = parser.parse_args().data
+    parser.add_argument("data", type=Path, help="holds a folder for each data set")
+    parser.add_argument("--only", default="", help="the start of the names to fit")
+    args = parser.parse_args()
+    data = args.data.absolute()
     surveys = {
         "2mrs": data / "2mrs/survey.yaml",
         "2mrs_light_cone": lensed_2mrs(data / "2mrs/survey.yaml"),
         "eboss_ngc": data / "eboss_qso/NGC/survey.yaml",
         "eboss_sgc": data / "eboss_qso/SGC/survey.yaml",
+        "eboss_lrg_elg": eboss_joint_survey(data / "eboss_lrg_elg"),
         "boss_cmass": cmass_survey(data / "boss_cmass"),
     }
     for name, survey in surveys.items():
-        prepare(survey, RESULTS / "public" / name, force=True)
+        if name.startswith(args.only):
+            prepare(survey, RESULTS / "public" / name, force=True)
     inputs = {path.stem: yaml_load_file(str(path)) for path in sorted(_INPUTS.glob("*.yaml"))}
     base = inputs.pop("2mrs")
     for folder, kind in product(("2mrs", "2mrs_light_cone"), ("spherical", "hybrid")):
@@ -93,7 +117,7 @@ def main() -> None:
             "likelihood": {f"cobaya_hybrid.{kind.title()}Likelihood": options},
             "output": str(RESULTS / f"public/chains/{folder}_{kind}"),
         }
-    rows = [fit(name, info) for name, info in inputs.items()]
+    rows = [fit(name, info) for name, info in inputs.items() if name.startswith(args.only)]
     write_table("public_data", ["data", "constraints", "chi2 of modes", "chi2 of multipoles"], rows)
 
 

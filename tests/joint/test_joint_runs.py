@@ -1,4 +1,4 @@
-"""A joint survey as users meet it: the commands, the likelihoods' options, and published spectra."""
+"""A joint survey as users meet it: commands, the likelihoods' options, and published spectra."""
 
 import json
 import subprocess
@@ -12,7 +12,7 @@ from astropy.table import Table, vstack
 from cobaya import run
 from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
-from surveys import FIDUCIAL, free, model_of
+from surveys import FIDUCIAL, free, model_of, settings
 
 from cobaya_hybrid import InputError, load, plot_data, prepare
 from cobaya_hybrid.cli import main
@@ -94,9 +94,10 @@ def test_a_chosen_sample_is_that_sample_prepared_alone(example, warnings):
     box = load(example / "joint_data").members[0].geometry.cartesian.sampling.box
     prepare(keys | own | {"box_size": box}, example / "blue", galaxies=example / "blue.fits")
     chosen = hybrid(example, samples="BLUE")
-    model = model_of({"a": chosen, "b": ("Hybrid", example / "blue")}, blue_b1="lambda b1: b1")
-    assert set(model.parameterization.sampled_params()) == {"fnl", "b1"}
-    drops = np.subtract(*(model.loglikes({"fnl": fnl, "b1": 1.3})[0] for fnl in (0, 200)))
+    alone = "Hybrid", example / "blue", {"prefix": "b_"}
+    model = model_of({"a": chosen, "b": alone}, blue_b1="lambda b_b1: b_b1")
+    assert set(model.parameterization.sampled_params()) == {"fnl", "b_b1"}
+    drops = np.subtract(*(model.loglikes({"fnl": fnl, "b_b1": 1.3})[0] for fnl in (0, 200)))
     assert drops[0] == pytest.approx(drops[1], rel=0.02)
     assert len(warnings) == 1 and "overlap in volume" in warnings[0] and "`samples`" in warnings[0]
 
@@ -140,6 +141,17 @@ def test_shared_objects_are_counted_when_a_geometry_is_reused(example):
     assert len(data.warnings) == 1
     assert data.warnings[0].startswith(f"{len(copied):,} galaxies are in both red and blue")
     np.testing.assert_allclose(data.samples["red"].modes, load(earlier).samples["red"].modes, 1e-5)
+
+
+def test_validate_takes_a_covariance_from_joint_mocks(tmp_path):
+    samples = {"a": {"fiducial_bias": 3}, "b": {"r_range": [200, 500]}}
+    keys = {"k_hyb": 0.02, "k_max": 0.04, "covariance": {"simulate": "gaussian", "mocks": 60}}
+    path, output = tmp_path / "survey.yaml", tmp_path / "result.json"
+    path.write_text(yaml.safe_dump(settings(samples=samples, **keys)))
+    command("validate", path, "--mocks", 30, "--likelihoods", "hybrid", "-o", output)
+    rows = json.loads(output.read_text())["summaries"]
+    assert [row["parameter"] for row in rows] == ["fnl", "a_b1", "b_b1"]
+    assert all(abs(row["peak_bias"]) < 0.7 and 0.5 < row["scatter"] < 1.5 for row in rows), rows
 
 
 def test_a_forecast_gives_each_sample_beside_all(example, capsys):

@@ -8,7 +8,9 @@ from shared_data import SHARED, needs_shared
 from cobaya_hybrid import prepare
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import Marginal
+from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.tracer import Tracer
+from validation.public_data import eboss_joint_survey
 
 pytestmark = needs_shared
 
@@ -45,3 +47,17 @@ def test_eboss_quasars_give_the_published_interval():
     smooth = np.polynomial.Polynomial.fit(fnl, profile - profile.max(), 6)(fine)
     interval = Marginal(fine, np.exp(smooth)[:, None]).quantiles([0.1587, 0.8413])
     assert interval.ravel() == pytest.approx([19.4, 53.4], abs=4)
+
+
+def test_eboss_lrgs_and_elgs_predict_their_cross_power():
+    data = prepare(eboss_joint_survey(SHARED / "data/eboss_lrg_elg"))
+
+    def chi2(x, fit):
+        tracers = {"lrg": Tracer(x[0], f_scale=x[2]), "elg": Tracer(x[1], f_scale=x[2])}
+        return fit.evaluate(fit.fiducial, tracers, fit.observe([data.reading])).chi2_cartesian[0]
+
+    autos = Fit(data, "cartesian", FitOptions(pairs=[["lrg", "lrg"], ["elg", "elg"]]))
+    best, whole = minimize(chi2, [2, 1.4, 1], autos), Fit(data, "cartesian")
+    assert (autos.multipoles.size, whole.multipoles.size) == (28, 42)
+    # The 14 cross bins, given the others, within the central 99% of a chi-square.
+    assert 4.1 < chi2(best.x, whole) - best.fun < 31.3

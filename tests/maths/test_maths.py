@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre, sph_harm_y, spherical_jn
 
 from cobaya_hybrid.maths.bessel import bessel_table, bessel_zeros, multipole_bessels, wigner_squared
-from cobaya_hybrid.maths.harmonics import SphereGrid
+from cobaya_hybrid.maths.harmonics import SphereGrid, harmonic_rotation
 from cobaya_hybrid.maths.packed import Packing
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights, gauss_rule
 
@@ -64,3 +65,22 @@ def test_packed_matrices_factorise_like_full_ones(size):
     np.testing.assert_allclose(factor @ white, root)
     np.testing.assert_allclose(diagonal, factor.diagonal())
     assert packing.whiten(packing.pack(-matrix), root) is None
+
+
+@pytest.mark.parametrize("size", [6, 7])
+def test_an_entry_is_found_in_the_packed_form(size):
+    lower, (rows, columns) = np.tril(np.arange(size**2.0).reshape(size, -1)), np.tril_indices(size)
+    packed = Packing(size).pack(lower + np.tril(lower, -1).T)
+    np.testing.assert_array_equal(packed[Packing(size).places(rows, columns)], lower[rows, columns])
+
+
+@pytest.mark.parametrize("vector", [[0.3, -1.1, 0.7], [0, 0, 1.0], [1e-9, 0, 2.0]])
+def test_rotated_coefficients_are_those_of_the_rotated_field(vector):
+    sphere, turn = SphereGrid(8), Rotation.from_rotvec(vector).as_matrix()
+
+    def coefficients(matrix):
+        x, y, z = np.tensordot(matrix, sphere.directions, 1)
+        return sphere.analysis(x * y * z**2 + x**3 - y, 4)
+
+    turned = harmonic_rotation(turn, 4) @ coefficients(np.eye(3))
+    np.testing.assert_allclose(turned, coefficients(turn.T), atol=1e-7)
