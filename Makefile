@@ -4,11 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Small matrices are fastest on one thread.
 ONE_THREAD := OMP_NUM_THREADS=1
+# Packages are installed uncompiled, and the tests start Python dozens of times.
+unexport PYTHONDONTWRITEBYTECODE
 RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
 .PHONY: demo test lint demo-data check-install check-floors
-.PHONY: validation light-cone joint overlap observed selection paper forecasts public-data benchmarks scale
+.PHONY: validation light-cone joint one-loop overlap observed selection paper forecasts public-data benchmarks scale
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -51,6 +53,9 @@ validation: $(VENV)/.installed
 
 joint overlap observed selection paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
+
+one-loop: $(VENV)/.installed
+	$(RUN) validation.one_loop $(DATA) $(OPTIONS)
 
 light-cone: $(VENV)/.installed
 	$(RUN) validation.light_cone $(OPTIONS)

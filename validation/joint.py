@@ -1,7 +1,6 @@
 """Joint fits: against Seljak's closed form, against an unsplit catalogue, and on mocks."""
 
 import argparse
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -26,16 +25,16 @@ from validation.suites import (
     RESULTS,
     SURVEYS,
     TEAM,
+    Row,
     geometry,
     mocks_of,
+    run_checks,
     tracers_of,
     truth_of,
-    write_table,
 )
 
 _BIASES = {"low": 1.0, "high": 3.0}
 _FOLDER = RESULTS / "split"
-Row = tuple[list[object], bool]  # and whether it meets its threshold
 
 
 def _seljak_fisher(data: Dataset, k: FloatArray, counts: FloatArray, nbar: float) -> FloatArray:
@@ -174,13 +173,7 @@ def main() -> None:
         "splits": (splits(), ["split", "sigma(f_NL)", *moves]),
         "coverage": (coverage(args.mocks), ["likelihood", *COLUMNS]),
     }
-    failed = []
-    for name in args.checks:
-        rows, verdicts = zip(*checks[name][0], strict=True)
-        write_table(f"joint_{name}", checks[name][1], rows)
-        failed += [name] * (not all(verdicts))
-    if failed:
-        sys.exit(f"beyond their thresholds: {', '.join(failed)}")
+    run_checks("joint", {name: checks[name] for name in args.checks})
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """The surveys that the checks share, their mocks, and where results go."""
 
 import os
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from cobaya_hybrid.survey.samples import Samples, checked_samples
 
 SURVEYS = Path(__file__).parent / "surveys"
 RESULTS = Path("results")
+Row = tuple[list[object], bool]  # and whether it meets its threshold
 TEAM = Team(threads=int(os.environ.get("THREADS") or os.cpu_count() or 1), progress=True)
 
 
@@ -51,3 +53,14 @@ def write_table(name: str, header: Sequence[str], rows: Iterable[Sequence[object
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")
     print(f"{path}\n{text}", flush=True)
+
+
+def run_checks(prefix: str, checks: Mapping[str, tuple[Iterable[Row], Sequence[str]]]) -> None:
+    """Write each check's rows under its header, and fail if one is beyond its threshold."""
+    failed = []
+    for name, (results, header) in checks.items():
+        rows, verdicts = zip(*results, strict=True)
+        write_table(f"{prefix}_{name}", header, rows)
+        failed += [name] * (not all(verdicts))
+    if failed:
+        sys.exit(f"beyond their thresholds: {', '.join(failed)}")

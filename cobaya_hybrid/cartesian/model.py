@@ -10,6 +10,7 @@ distance. A prime marks the second sample, and the mean is over the product of t
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import eval_legendre
@@ -75,6 +76,15 @@ def _distant_field(
     return total
 
 
+class Waves(NamedTuple):
+    """The true waves behind the observed ones. All but `s` have the axes (s, mu, k)."""
+
+    s: FloatArray  # the fiducial distances of the true redshifts
+    q: FloatArray
+    parallel: FloatArray  # q's part along the line of sight
+    weight: FloatArray  # the observed power is the sum over s of this times the true one
+
+
 @dataclass(frozen=True)
 class Window:
     """How the measured multipoles follow from the spectrum of the galaxies."""
@@ -107,8 +117,7 @@ class Window:
         true = product.fields[0].population.true_distance(product.theories[0].epochs, s, deviates)
         return s, weights, np.maximum(true, 0.2 * s), both / np.sqrt(2)
 
-    def templates(self, product: Product, taper: Taper | None = None) -> FloatArray:
-        """P(k, mu) for `product.pairs`, as (template, mu and k). `taper(q)` multiplies it."""
+    def waves(self, product: Product) -> Waves:
         (s, weights, true, error), epochs = self._places(product), product.theories[0].epochs
         line, mu = product.theories[0].along(true), self.angles.mu[:, None]
         across, gamma = (s / line.distance)[:, None, None], line.gamma[:, None, None]
@@ -118,9 +127,14 @@ class Window:
             gamma = gamma * (slope(true) / slope(s))[:, None, None]
         parallel = self.k * mu * gamma
         q = np.sqrt(parallel**2 + (1 - mu**2) * (self.k * across) ** 2)
-        sides = [_distant_field(*side, true, q, parallel) for side in product.sides()]
-        measure = weights[:, None, None] * gamma * across**2 * (taper(q) if taper else 1)
-        weighted = sides[0] * (measure * np.exp(-((self.k * mu * error[:, None, None]) ** 2)))
+        damping = np.exp(-((self.k * mu * error[:, None, None]) ** 2))
+        return Waves(true, q, parallel, weights[:, None, None] * gamma * across**2 * damping)
+
+    def templates(self, product: Product, taper: Taper | None = None) -> FloatArray:
+        """P(k, mu) for `product.pairs`, as (template, mu and k). `taper(q)` multiplies it."""
+        s, q, parallel, weight = self.waves(product)
+        sides = [_distant_field(*side, s, q, parallel) for side in product.sides()]
+        weighted = sides[0] * (weight * taper(q) if taper else weight)
         return np.array([np.sum(weighted[i] * sides[-1][j], 0).ravel() for i, j in product.pairs])
 
     @cached_property
@@ -131,13 +145,23 @@ class Window:
     def _flat(self) -> FloatArray:
         return np.asarray(self.matrix).reshape(-1, self.matrix.shape[2] * self.k.size)
 
+    @cached_property
+    def _white(self) -> FloatArray:
+        """The multipoles of P = 1."""
+        return np.asarray(self.matrix[:, :, 0].sum(axis=-1))
+
+    def convolved(self, power: FloatArray, *tracers: Tracer) -> FloatArray:
+        """Axes (row, l, bin), from rows of summed templates and any `tracers`' fingers of God."""
+        power = damped(power, tracers, self._k_parallel_squared)
+        poles = self.angles.to_multipoles @ power.reshape(len(power), -1, self.k.size)
+        return (poles.reshape(len(power), -1) @ self._flat.T).reshape(
+            len(power), len(self.ells), -1
+        )
+
     def multipoles(self, power: FloatArray, *tracers: Tracer) -> FloatArray:
         """Axes (l, bin), from summed templates and any `tracers`' fingers of God and noise."""
-        power = damped(power, tracers, self._k_parallel_squared)
-        poles = self.angles.to_multipoles @ power.reshape(-1, self.k.size)
-        if white := white_power(tracers):
-            poles[0] += white
-        return (self._flat @ poles.ravel()).reshape(len(self.ells), -1)
+        model, white = self.convolved(power[None], *tracers)[0], white_power(tracers)
+        return np.asarray(model + white * self._white if white else model)
 
     def power(self, theory: LinearTheory, population: Population, tracer: Tracer) -> FloatArray:
         """P(k, mu) before the window and the fingers of God, with axes (mu, k)."""

@@ -13,6 +13,13 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.conditioning import Conditioning
 from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.inference.multipoles import MultipoleFit
+from cobaya_hybrid.inference.one_loop import (
+    Expansion,
+    OneLoop,
+    Solution,
+    check_reach,
+    warn_of_loops_in_modes,
+)
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.keys import Key, for_each, own_name, pick
 from cobaya_hybrid.physics.cosmology import LinearTheory
@@ -40,6 +47,7 @@ class Templates:
     modes: dict[Key, FloatArray]
     multipoles: dict[Key, FloatArray]
     overlap: dict[Key, FloatArray]
+    loops: dict[Key, FloatArray]  # rows of their own
 
     def coefficients(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
         return {key: each.coefficients(*pick(tracers, key)) for key, each in self.products.items()}
@@ -100,6 +108,12 @@ class Fit:
         if kind != "spherical":
             k_hyb = {n: self.modes.members[n].k_hyb if self.modes else 0 for n in self.fields}
             self.multipoles = MultipoleFit(data, options, k_hyb)
+        self.one_loop = None
+        if self.multipoles and options.model == "one_loop":
+            check_reach(self.multipoles)
+            self.one_loop = OneLoop(data, list(self.fields), options)
+            for name, modes in self.modes.members.items() if self.modes else ():
+                warn_of_loops_in_modes(data, name, modes.k_hyb, int(modes.multiplicity.sum()))
         self.explained: FloatArray | float = 0.0
         if self.modes:
             tracers, blocks = data.fiducial_tracers, self.modes.blocks
@@ -126,6 +140,11 @@ class Fit:
             )
             return
         self.overlap, self.explained = overlap, explained
+
+    @property
+    def marginalised(self) -> int:
+        """The number of parameters that ln L is integrated over."""
+        return self.one_loop.count if self.one_loop else 0
 
     def parameters(self, *others: str) -> tuple[str, ...]:
         """The names of f_NL, and of each sample's bias and `others`."""
@@ -172,7 +191,9 @@ class Fit:
         modes = {key: block.templates(products[key]) for key, block in blocks.items()}
         multipoles = {key: mean.templates(products[key]) for key, mean in means.items()}
         overlap = self.overlap.traces(modes) if self.overlap else {}
-        return Templates(theories, fields, products, modes, multipoles, overlap)
+        spectra = {key: products[key] for key in means}
+        loops = self.one_loop.templates(theories, spectra) if self.one_loop else {}
+        return Templates(theories, fields, products, modes, multipoles, overlap, loops)
 
     @cached_property
     def fiducial(self) -> Templates:
@@ -187,14 +208,42 @@ class Fit:
         signals = {key: weights[key] @ rows for key, rows in templates.modes.items()}
         return self.modes.covariance(signals, tracers, noises)
 
-    def models(self, templates: Templates, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
-        """Each spectrum's multipoles, with the window's axes (l, bin)."""
+    def _linear_models(
+        self, templates: Templates, tracers: Mapping[str, Tracer]
+    ) -> dict[Key, FloatArray]:
         assert self.multipoles is not None
         weights = templates.coefficients(tracers)
         return {
             key: mean.multipoles(weights[key] @ templates.multipoles[key], *pick(tracers, key))
             for key, mean in self.multipoles.means.items()
         }
+
+    def _expansion(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Expansion:
+        assert self.one_loop is not None
+        linear = self._linear_models(templates, tracers)
+        return self.one_loop.expansion(linear, templates.loops, templates.theories, tracers)
+
+    def models(self, templates: Templates, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
+        """Each spectrum's multipoles, with the window's axes (l, bin)."""
+        if self.one_loop is None:
+            return self._linear_models(templates, tracers)
+        return self._expansion(templates, tracers).at(self.one_loop.values(tracers))
+
+    def all_models(
+        self, theories: Mapping[str, LinearTheory], tracers: Mapping[str, Tracer]
+    ) -> dict[Key, FloatArray]:
+        """`models` for every spectrum of the samples, fitted or not, with no templates to keep."""
+        keys = [key for key in self.data.parts if set(key) <= set(self.fields)]
+        products = {key: Product(pick(theories, key), pick(self.fields, key)) for key in keys}
+        models = {
+            key: self.data.mean(key).predict(products[key], *pick(tracers, key)) for key in keys
+        }
+        if self.one_loop is None:
+            return models
+        loops = self.one_loop.templates(theories, products)
+        return self.one_loop.expansion(models, loops, theories, tracers).at(
+            self.one_loop.values(tracers)
+        )
 
     def observe(self, readings: Sequence[Reading]) -> Observation:
         """The catalogues' data, with the mean of their noise levels."""
@@ -209,19 +258,60 @@ class Fit:
         noises = {n: float(np.mean([each[n,].noise for each in readings])) for n in self.fields}
         return Observation(modes, multipoles, noises)
 
-    def predict(
-        self, templates: Templates, tracers: Mapping[str, Tracer], noises: Mapping[str, float]
-    ) -> tuple[FloatArray, FloatArray]:
-        """The mean of the multipoles' data, and the scale of their scatter."""
+    def _mean(
+        self,
+        models: Mapping[Key, FloatArray],
+        templates: Templates,
+        tracers: Mapping[str, Tracer],
+        noises: Mapping[str, float],
+    ) -> FloatArray:
+        """The fitted bins of `models`, less what conditioning takes from the data."""
         assert self.multipoles is not None
-        models = self.models(templates, tracers)
         mean = self.multipoles.select(models)
         if self.overlap:
             for key, forms in self.overlap.forms.items():
                 sides = pick(tracers, key)
                 signal = templates.products[key].coefficients(*sides) @ templates.overlap[key]
                 mean[self.overlap.rows[key]] -= forms.mean(signal, sides, noises[key[0]])
-        return mean, self.multipoles.scale(models, noises)
+        return mean
+
+    def predict(
+        self, templates: Templates, tracers: Mapping[str, Tracer], noises: Mapping[str, float]
+    ) -> tuple[FloatArray, FloatArray]:
+        """The mean of the multipoles' data, and the scale of their scatter."""
+        assert self.multipoles is not None
+        models = self.models(templates, tracers)
+        return self._mean(models, templates, tracers, noises), self.multipoles.scale(models, noises)
+
+    def _solve(
+        self, templates: Templates, tracers: Mapping[str, Tracer], data: Observation
+    ) -> Solution:
+        assert self.multipoles and self.one_loop
+        expansion = self._expansion(templates, tracers)
+        mean = self._mean(expansion.origin, templates, tracers, data.noises)
+        residuals = data.multipoles - mean[:, None]
+        return self.one_loop.solve(
+            expansion, self.multipoles, residuals, data.noises, tracers, data.scale
+        )
+
+    def restored(
+        self,
+        templates: Templates,
+        tracers: Mapping[str, Tracer],
+        data: Observation,
+        rng: np.random.Generator | None = None,
+    ) -> Mapping[str, Tracer]:
+        """`tracers` with the marginalised parameters at their best fit, or with `rng` drawn."""
+        if self.one_loop is None:
+            return tracers
+        values = self._solve(self._allowing(templates, tracers), tracers, data).values(rng)
+        return self.one_loop.with_values(tracers, values)
+
+    def _allowing(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Templates:
+        """`templates`, or new ones if they hold other values than `tracers` fixed."""
+        if all(field.allows(tracers[name]) for name, field in templates.fields.items()):
+            return templates
+        return self.templates(templates.theories, self.fields_at(tracers))
 
     def expect(self, truth: Tracers) -> Observation:
         """Asimov data: their ln L is the mean over surveys of `truth`, in the fiducial theory.
@@ -240,14 +330,17 @@ class Fit:
 
     def evaluate(self, templates: Templates, point: Tracers, data: Observation) -> Scores:
         tracers = for_each(point, self.fields)
-        if not all(field.allows(tracers[name]) for name, field in templates.fields.items()):
-            templates = self.templates(templates.theories, self.fields_at(tracers))
+        templates = self._allowing(templates, tracers)
         spherical: tuple[FloatArray | float, FloatArray | float] = (0.0, 0.0)
         cartesian = spherical
         if self.modes:
             covariance = self.mode_covariance(templates, tracers, data.noises)
             spherical = self.modes.evaluate(covariance, data.modes)
-        if self.multipoles:
+        if self.multipoles and self.one_loop:
+            solution = self._solve(templates, tracers, data)
+            loglike, chi2 = self.multipoles.score(solution.fit.residuals, solution.scale)
+            cartesian = loglike - solution.fit.penalty / 2, chi2
+        elif self.multipoles:
             mean, scale = self.predict(templates, tracers, data.noises)
             scale = scale if data.scale is None else data.scale
             cartesian = self.multipoles.evaluate(data.multipoles - mean[:, None], scale)

@@ -57,8 +57,8 @@ class FittedBins:
         self._in_model = np.searchsorted(part.window.ells, self.ells) * part.bins.k.size + self.bins
 
     def select(self, model: FloatArray) -> FloatArray:
-        """The data's entries of a table with the window's axes (l, bin)."""
-        return model.take(self._in_model)
+        """The data's entries of a table whose last axes are the window's (l, bin)."""
+        return model.reshape(*model.shape[:-2], -1).take(self._in_model, axis=-1)
 
 
 def _chosen_spectra(data: Dataset, names: Mapping[str, float], options: FitOptions) -> list[Key]:
@@ -167,7 +167,10 @@ class MultipoleFit:
 
     def evaluate(self, residuals: FloatArray, scale: FloatArray) -> tuple[FloatArray, FloatArray]:
         """ln L and chi^2 of each column of `residuals`."""
-        white = self.whiten(residuals, scale)
+        return self.score(self.whiten(residuals, scale), scale)
+
+    def score(self, white: FloatArray, scale: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The same from whitened residuals."""
         misfit = chi2 = np.einsum("ij,ij->j", white, white)
         if self.options.mock_correction == "sellentin_heavens":
             parts = [(np.sum(white[span] ** 2, axis=0), mocks) for span, mocks in self._groups]

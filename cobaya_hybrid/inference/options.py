@@ -1,14 +1,24 @@
 """The choices that can be made without a new `prepare`. The manual describes each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.keys import Key, key_among, label, name_among
+from cobaya_hybrid.keys import Key, key_among, label, name_among, own_name
 from cobaya_hybrid.physics.terms import EFFECTS
-from cobaya_hybrid.schema import Folded, Listed, NonNegative, Positive, Settings, folded, listed
+from cobaya_hybrid.schema import (
+    Folded,
+    Listed,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    folded,
+    known_keys,
+    listed,
+)
 from cobaya_hybrid.survey.config import Ells
 
 KINDS = ("spherical", "cartesian", "hybrid")
@@ -24,6 +34,19 @@ def _effects(value: Any) -> tuple[str, ...] | None:
     if any(name not in EFFECTS for name in names):
         raise ValueError(f"expected true, false or a list of {', '.join(EFFECTS)} (got {value!r})")
     return tuple(name for name in EFFECTS if name in names)
+
+
+class Normal(Settings):
+    """A prior in Cobaya's notation. A `scale` of 0 fixes the parameter."""
+
+    dist: Annotated[Literal["norm"], Folded] = "norm"
+    loc: Number = 0.0
+    scale: NonNegative
+
+
+# At 0.2 h/Mpc, these allow half of the linear power in each counterterm, and about the power of
+# luminous red galaxies in each noise. The spectrum cannot tell b3 from bs and alpha0.
+LINEAR_WIDTHS = {"b3_s8": 0, "alpha0": 12.5, "alpha2": 12.5, "alpha4": 12.5, "sn2": 2e5, "sn4": 5e6}
 
 
 class FitOptions(Settings):
@@ -51,7 +74,18 @@ class FitOptions(Settings):
         Literal["hartlap", "percival", "sellentin_heavens", "none"], Folded
     ] = "hartlap"
 
+    model: Annotated[Literal["linear", "one_loop"], Folded] = "linear"
+    marginalise: bool = True
+    priors: dict[str, Normal] = Field(default_factory=dict)
+
     overlap: Annotated[Literal["condition", "ignore"], Folded] = "condition"
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Self:
+        """From a likelihood's block, which has other keys too, and None for a default."""
+        return cls.checked(
+            {k: values[k] for k in cls.model_fields if values.get(k) is not None}, ""
+        )
 
     @model_validator(mode="after")
     def _one_pca_limit(self) -> Self:
@@ -64,6 +98,31 @@ class FitOptions(Settings):
                     f"k_min and k_max take the multipoles 0, 2 and 4, not {list(limit)}"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _loop_options(self) -> Self:
+        if self.model == "linear" and (self.priors or not self.marginalise):
+            raise ValueError("`priors` and `marginalise` are for `model: one_loop`")
+        is_marginalised = self.model == "one_loop" and self.marginalise
+        if is_marginalised and self.mock_correction == "sellentin_heavens":
+            raise ValueError(
+                "mock_correction: sellentin_heavens is not a normal density, so `model: one_loop` "
+                "needs `marginalise: false` with it"
+            )
+        return self
+
+    def linear_priors(self, names: Sequence[str]) -> dict[tuple[str, str], tuple[float, float]]:
+        """The mean and the width, for each of the samples `names` and each linear parameter."""
+        own = {own_name(name, plain): (name, plain) for name in names for plain in LINEAR_WIDTHS}
+        try:
+            given = known_keys(self.priors, list({**LINEAR_WIDTHS, **own}))
+        except ValueError as error:
+            raise InputError(f"priors: {error}") from None
+        priors = {}
+        for full, (name, plain) in own.items():
+            prior = given.get(full) or given.get(plain) or Normal(scale=LINEAR_WIDTHS[plain])
+            priors[name, plain] = prior.loc, prior.scale
+        return priors
 
     def chosen_pairs(self, names: Sequence[str]) -> list[Key] | None:
         """`pairs`, for a survey with the samples `names`."""

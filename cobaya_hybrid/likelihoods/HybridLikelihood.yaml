@@ -48,6 +48,12 @@ ells:
 covariance_scaling: true
 # For a covariance from mocks: hartlap, percival, sellentin_heavens or none
 mock_correction: hartlap
+# linear, or one_loop, which also samples b2_s8, bs_s8 and shot_offset
+model: linear
+# For one_loop: integrate over alpha0, alpha2, alpha4, sn2 and sn4, or else sample them
+marginalise: true
+# Other normal priors for those or b3_s8, as in {alpha0: {loc: 0, scale: 30}}
+priors:
 # condition: remove from the first bins what the modes already measure; ignore: a plain product
 overlap: condition
 

@@ -15,12 +15,10 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.keys import own_name, pick
 from cobaya_hybrid.likelihoods import additions, run_checks
 from cobaya_hybrid.likelihoods.helper import TemplateTheory
 from cobaya_hybrid.likelihoods.parameters import Naming, response_names
 from cobaya_hybrid.likelihoods.volumes import share_volume
-from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.storage import store
 
 
@@ -45,16 +43,16 @@ class SurveyLikelihood(Likelihood):
         options = {**defaults, **(input_options or {})}
         defaults = additions.withheld(defaults, input_options or ())
         # Faults in these options are left for `initialize`, which reports them.
-        samples = [""]
+        known, choice = [""], FitOptions()
         with suppress(InputError, OSError):
             # As an option it is saved with the chain, and Cobaya will not resume if it changes.
             manifest = store.read_manifest(Path(str(options["data_dir"])).expanduser())
-            defaults["data_checksum"] = manifest["checksum"]
-            choice = FitOptions.checked({key: options.get(key) for key in ("samples", "pairs")}, "")
-            samples = choice.chosen_samples(store.sample_names(manifest))
+            defaults["data_checksum"], known = manifest["checksum"], store.sample_names(manifest)
+            choice = FitOptions.among(options)
         with suppress(InputError):
-            naming = Naming(options["png"], str(options["prefix"] or ""), samples)
-            params = naming.default_params(defaults["params"])
+            prefix, has_loops = str(options["prefix"] or ""), choice.model == "one_loop"
+            naming = Naming(options["png"], prefix, choice.chosen_samples(known), has_loops)
+            params = naming.default_params(defaults["params"]) | naming.loop_params(choice, known)
             # An `updated.yaml` lists and defines all that its run had. Defaults could only differ.
             defaults["params"] = {} if options.get("input_params") else params
         return defaults
@@ -80,18 +78,14 @@ class SurveyLikelihood(Likelihood):
             response_names(self.png)
             self._data = store.load(self._checked_directory())
             given = {name: getattr(self, name, None) for name in FitOptions.model_fields}
-            self._options = FitOptions.checked(
-                {k: v for k, v in given.items() if v is not None}, ""
-            )
+            self._options = FitOptions.among(given)
             self._fit = fit = Fit(self._data, self._kind, self._options)
-            self._naming = Naming(self.png, str(self.prefix or ""), list(fit.fields))
-            self._added = self._naming.renamed(additions.added_params(self._defaults["params"]))
-            if self.asimov is None or self.asimov is False:
-                self._observation = fit.observe([self._data.reading])
-            else:
-                truth = self.asimov if isinstance(self.asimov, Mapping) else {}
-                biases = {own_name(n, "b1"): self._data.fiducial_tracers[n].b1 for n in fit.fields}
-                self._observation = fit.expect(self._naming.checked_tracers({**biases, **truth}))
+            self._naming = naming = Naming.of(fit, self.png, self.prefix)
+            self._added = naming.renamed(additions.added_params(self._defaults["params"]))
+            self._linear = (
+                [naming.name(*each) for each in fit.one_loop.names] if fit.one_loop else []
+            )
+            self._observation = naming.observation(fit, self.asimov)
         modes = fit.modes.count if fit.modes else 0
         bins = fit.multipoles.size if fit.multipoles else 0
         self.mpi_info(f"Fitting {modes} SFB modes and {bins} bins from {self.data_dir}")
@@ -107,6 +101,7 @@ class SurveyLikelihood(Likelihood):
     def _warn_of_lost_params(self) -> None:
         usual = additions.withheld(self._defaults, ())["params"]
         expected = self._naming.default_params(usual)
+        expected |= self._naming.loop_params(self._options, list(self._data.by_name))
         if lost := [name for name in expected if name not in (self.params or ())]:
             self.mpi_warning(
                 "`params` inside the likelihood's block replaces all of its defaults, so this "
@@ -117,7 +112,7 @@ class SurveyLikelihood(Likelihood):
         """Those in `params`, and the newer ones, which are there only if the run sets them."""
         infos = {**self._added, **(self.params or {})}
         if not derived:
-            return [name for name in self._naming.inputs if name in infos]
+            return [name for name in self._naming.inputs if name in infos or name in self._linear]
         return [
             name
             for name, info in infos.items()
@@ -142,6 +137,8 @@ class SurveyLikelihood(Likelihood):
             for bias in (self._naming.name(sample, "b1") for sample in self._fit.fields):
                 if bias not in self.input_params:
                     raise InputError(f"params: {bias} is missing; use the top-level `params` block")
+        if self._fit.one_loop:
+            self._fit.one_loop.hold(self._naming.plain(self.input_params))
 
     def _checked_directory(self) -> Path:
         if not self.data_dir:
@@ -170,7 +167,8 @@ class SurveyLikelihood(Likelihood):
         given = {name: constants[name] for name in self.input_params if name in constants}
         self._helper.fields = self._fit.fixing(self._naming.held_fields(varied, given))
         if self._fit.multipoles and self._options.mock_correction == "percival":
-            self._fit.multipoles.factorise(self._fit.explained, len(varied))
+            fitted = len(varied) + self._fit.marginalised
+            self._fit.multipoles.factorise(self._fit.explained, fitted)
 
     def _warn_of_shared_volume(self, likelihoods: Mapping[str, Any]) -> None:
         for name, other in likelihoods.items():
@@ -234,13 +232,21 @@ class SurveyLikelihood(Likelihood):
 
     def model_multipoles(self, **params: float) -> dict[Any, Any]:
         """Windowed P_l at the cosmology last evaluated, laid out as `data.multipoles`."""
-        tracers, data, fields = self._naming.checked_tracers(params), self._data, self._fit.fields
-        spectra = {}
-        for key, part in data.parts.items():
-            if set(key) <= set(fields):
-                product = Product(pick(self._helper.templates.theories, key), pick(fields, key))
-                model = data.mean(key).predict(product, *pick(tracers, key))
-                spectra[key] = {ell: model[part.window.ells.index(ell)] for ell in part.ells}
+        fit, data, templates = self._fit, self._data, self._helper.templates
+        best = fit.restored(templates, self._naming.checked_tracers(params), self._observation)
+        found = {
+            name: getattr(best[sample], plain)
+            for name in self._linear
+            if name not in self.input_params
+            for sample, plain in self._naming.plain([name])
+        }
+        tracers = self._naming.checked_tracers(found | params)
+        spectra = {
+            key: {
+                ell: model[data.parts[key].window.ells.index(ell)] for ell in data.parts[key].ells
+            }
+            for key, model in fit.all_models(templates.theories, tracers).items()
+        }
         return data.by_pair(spectra)
 
 

@@ -1,12 +1,14 @@
 """From a likelihood's named parameters to each sample's tracer, for each way of sampling f_NL."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
 from typing import Any
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.fit import Fit, Observation
+from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.keys import own_name
 from cobaya_hybrid.physics.field import OFFSETS
 from cobaya_hybrid.physics.tracer import Tracer
@@ -31,6 +33,25 @@ _ALTERNATIVES: dict[str, dict[str, Any]] = {
     },
 }
 
+# With `model: one_loop`: the width of each sampled parameter's normal prior, and its first step.
+_SAMPLED = {"b2_s8": (5.0, 0.1), "bs_s8": (5.0, 0.1), "shot_offset": (1e4, 100.0)}
+_LOOP_LABELS = {
+    "b2_s8": r"b_2\sigma_8^2",
+    "bs_s8": r"b_s\sigma_8^2",
+    "b3_s8": r"b_3\sigma_8^3",
+    **{f"alpha{n}": rf"\alpha_{n}" for n in (0, 2, 4)},
+    **{f"sn{n}": f"N_{n}" for n in (2, 4)},
+}
+
+
+def _normal(plain: str, mean: float, width: float, step: float) -> dict[str, Any]:
+    """A parameter's entry in Cobaya's `params`."""
+    latex = _LOOP_LABELS.get(plain, "N")
+    if not width:
+        return {"value": mean, "latex": latex}
+    prior, start = ({"dist": "norm", "loc": mean, "scale": each} for each in (width, step))
+    return {"prior": prior, "ref": start, "proposal": step, "latex": latex}
+
 
 def response_names(png: object) -> tuple[str, ...]:
     names = _RESPONSE.get(str(png).strip().lower())
@@ -39,22 +60,17 @@ def response_names(png: object) -> tuple[str, ...]:
     return names
 
 
-def input_names(png: object) -> tuple[str, ...]:
-    return ("b1", *response_names(png), *_NUISANCE)
-
-
 def make_tracer(values: Mapping[str, float]) -> Tracer:
-    """From values named as in `input_names`. Absent ones take their defaults."""
+    """From values under their plain names. Absent ones take their defaults."""
     if "bphi_fnl" in values or "b_phi" in values:
         png = values["bphi_fnl"] if "bphi_fnl" in values else values["b_phi"] * values.get("fnl", 0)
-        return Tracer(
-            values["b1"], png, **{name: values[name] for name in _NUISANCE if name in values}
-        )
+        others = {name: values[name] for name in (*_NUISANCE, *_LOOP_LABELS) if name in values}
+        return Tracer(values["b1"], png, **others)
     return Tracer.universal(**values)
 
 
 def _held_fields(varied: Collection[str], constants: Mapping[str, float]) -> dict[str, float]:
-    """The amplitudes in `Tracer` that a run never changes, from names as in `input_names`."""
+    """The amplitudes in `Tracer` that a run never changes, from their plain names."""
     tracer = make_tracer({"b1": 1.0, **constants})
     names = [name for name in ("f_scale", *OFFSETS) if name not in varied]
     if 0 in (constants.get("fnl"), constants.get("bphi_fnl")):
@@ -69,6 +85,11 @@ class Naming:
     png: object
     prefix: str
     samples: Sequence[str]
+    has_loops: bool = False
+
+    @classmethod
+    def of(cls, fit: Fit, png: object, prefix: object) -> "Naming":
+        return cls(png, str(prefix or ""), list(fit.fields), fit.one_loop is not None)
 
     def name(self, sample: str, plain: str) -> str:
         if plain in _SHARED:
@@ -77,7 +98,7 @@ class Naming:
 
     @cached_property
     def _by_sample(self) -> dict[str, dict[str, str]]:
-        names = input_names(self.png)
+        names = ["b1", *response_names(self.png), *_NUISANCE, *[*_LOOP_LABELS] * self.has_loops]
         return {each: {self.name(each, plain): plain for plain in names} for each in self.samples}
 
     @cached_property
@@ -101,6 +122,36 @@ class Naming:
         chosen = {name: info for name, info in params.items() if name not in unused}
         return self.renamed(chosen | {n: info for n, info in _ALTERNATIVES.items() if n in used})
 
+    def loop_params(self, options: FitOptions, known: Sequence[str]) -> dict[str, Any]:
+        """What `model: one_loop` adds to the defaults, for a survey with the samples `known`."""
+        if not self.has_loops:
+            return {}
+        params = self.renamed(
+            {plain: _normal(plain, 0.0, *each) for plain, each in _SAMPLED.items()}
+        )
+        for (sample, plain), (mean, width) in options.linear_priors(known).items():
+            if sample in self.samples and not options.marginalise:
+                info = _normal(plain, mean, width, width / 20)
+                params |= replace(self, samples=[sample]).renamed({plain: info})
+        return params
+
+    def plain(self, names: Collection[str]) -> list[tuple[str, str]]:
+        """The sample and the plain name of each of the run's `names`."""
+        return [
+            (sample, plain)
+            for sample, own in self._by_sample.items()
+            for name, plain in own.items()
+            if name in names
+        ]
+
+    def observation(self, fit: Fit, asimov: Any) -> Observation:
+        """What a run fits: the data, or those expected for the values in its option `asimov`."""
+        if asimov is None or asimov is False:
+            return fit.observe([fit.data.reading])
+        truth = asimov if isinstance(asimov, Mapping) else {}
+        biases = {own_name(n, "b1"): fit.data.fiducial_tracers[n].b1 for n in fit.fields}
+        return fit.expect(self.checked_tracers({**biases, **truth}))
+
     def tracers(self, values: Mapping[str, float]) -> dict[str, Tracer]:
         return {
             sample: make_tracer({plain: values[n] for n, plain in names.items() if n in values})
@@ -121,7 +172,7 @@ class Naming:
 
     def checked_tracers(self, values: Mapping[str, float]) -> dict[str, Tracer]:
         """From a user's own values, named with or without the prefix."""
-        bare = Naming(self.png, "", self.samples)
+        bare = replace(self, prefix="")
         known = bare.inputs
         given = {
             n if n in known else str(n).removeprefix(self.prefix): v for n, v in values.items()

@@ -24,6 +24,15 @@ class Tracer:
     shot_offset: float = 0.0
     magnification_offset: float = 0.0  # added to s
     evolution_offset: float = 0.0  # added to b_e
+    # Of the one-loop model. A bias of order n is Lagrangian, and is multiplied by sigma8^n.
+    b2_s8: float = 0.0
+    bs_s8: float = 0.0
+    b3_s8: float = 0.0
+    alpha0: float = 0.0  # counterterms [(Mpc/h)^2]
+    alpha2: float = 0.0
+    alpha4: float = 0.0
+    sn2: float = 0.0  # noise that grows as (k mu)^2 [(Mpc/h)^5]
+    sn4: float = 0.0  # as (k mu)^4 [(Mpc/h)^7]
 
     @classmethod
     def universal(cls, b1: float, fnl: float = 0.0, p_png: float = 1.0, **rest: float) -> "Tracer":

@@ -69,10 +69,16 @@ def _from_matrix(files: WindowFiles, layout: Layout, bins: Bins) -> tuple[FloatA
 
 
 def _read_window(
-    files: WindowFiles, layout: Layout, bins: Bins, distance: float
+    files: WindowFiles | str, layout: Layout, bins: Bins, distance: float
 ) -> tuple[Window, FloatArray | None]:
     """The window at the effective `distance`, and Q_l(s) if that is how it is given."""
     where = np.array([distance]), np.ones(1)
+    if isinstance(files, str):  # a periodic box, where the model is only averaged over each bin
+        nodes = theory_nodes(bins.k.max())
+        average = bins.average @ spline_weights(nodes, bins.nodes)
+        return Window(
+            ELLS, nodes, np.einsum("lm,bk->lbmk", np.eye(len(ELLS)), average), *where
+        ), None
     if files.matrix is not None:
         return Window(layout.ells, *_from_matrix(files, layout, bins), *where), None
     s, given = read_window_multipoles(files.file, files.columns, files.h, bool(files.normalised))

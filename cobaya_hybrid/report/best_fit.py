@@ -28,6 +28,7 @@ class _Predictor:
     def __init__(self, saved: SavedFit) -> None:
         data, self.fit = saved.data, saved.fit
         self.tracers, self.templates = saved.tracers, saved.templates
+        self.restored, self.rng = saved.restored, np.random.default_rng(0)
         self.reading, self.noises = (
             None if saved.is_forecast else data.reading,
             data.fiducial_noises,
@@ -42,15 +43,16 @@ class _Predictor:
         signal = templates.products[name,].coefficients(tracer) @ templates.modes[name,]
         return self.modes[name].covariance(signal, tracer, self.noises[name])
 
-    def _multipoles(self, row: int) -> dict[Key, list[Spectrum]]:
+    def _multipoles(self, row: int, rng: np.random.Generator | None) -> dict[Key, list[Spectrum]]:
         if self.fit.multipoles is None:
             return {}
-        models = self.fit.models(self.templates(row), self.tracers(row))
+        models = self.fit.models(self.templates(row), self.restored(row, rng))
         return multipole_spectra(self.fit.multipoles, models, self.noises, self.reading)
 
     def models(self, row: int) -> dict[Key, list[FloatArray]]:
-        """The `model` of each of `spectra`, without the cost of its errors."""
-        result = {key: [each.model for each in own] for key, own in self._multipoles(row).items()}
+        """The `model` of each of `spectra`, with any marginalised parameters drawn at random."""
+        spectra = self._multipoles(row, self.rng)
+        result = {key: [each.model for each in own] for key, own in spectra.items()}
         for name, power in self.powers.items():
             expected = power.expected(self._covariance(name, row), self.noises[name])
             result.setdefault((name,), []).insert(0, expected)
@@ -65,7 +67,7 @@ class _Predictor:
             result[name,] = [
                 mode_spectrum(self.powers[name], covariance, root, self.noises[name], data)
             ]
-        for key, spectra in self._multipoles(row).items():
+        for key, spectra in self._multipoles(row, None).items():
             result.setdefault(key, []).extend(spectra)
         return result
 

@@ -25,11 +25,11 @@ class Goodness:
 
 
 def _fitted_count(saved: SavedFit) -> int:
-    """The sampled parameters behind the fit. Beside another probe, that one sets the cosmology."""
+    """The free parameters behind the fit. Beside another probe, that one sets the cosmology."""
     chain, names = saved.chain, list(saved.inputs)
     if len(saved_fits(chain)) == len(as_mapping(chain.info.get("likelihood"))):
         names += saved.camb.get("input_params") or ()
-    return len(chain.sampled_behind(names))
+    return len(chain.sampled_behind(names)) + saved.fit.marginalised
 
 
 def _chi2(saved: SavedFit, names: list[str], fitted: int) -> list[float]:
@@ -40,8 +40,7 @@ def _chi2(saved: SavedFit, names: list[str], fitted: int) -> list[float]:
         return [chain.value(saved.prefix + name, chain.best) for name in names]
     if fit.multipoles:
         fit.multipoles.factorise(fit.explained, fitted)
-    observation = fit.observe([saved.data.reading])
-    scores = fit.evaluate(saved.templates(chain.best), saved.tracers(chain.best), observation)
+    scores = fit.evaluate(saved.templates(chain.best), saved.tracers(chain.best), saved.observation)
     return [np.asarray(getattr(scores, name)).item() for name in names]
 
 

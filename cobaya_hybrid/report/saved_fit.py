@@ -1,15 +1,16 @@
 """A likelihood of this package, rebuilt from a chain's saved input."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from camb import CAMBparams
 
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.inference.fit import Fit, Templates
+from cobaya_hybrid.inference.fit import Fit, Observation, Templates
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods.parameters import Naming
 from cobaya_hybrid.physics.cosmology import from_camb
@@ -58,19 +59,28 @@ class SavedFit:
         options = self.options
         has_modes, has_bins = "l_min" in options, "k_min" in options
         kind = "hybrid" if has_modes and has_bins else "spherical" if has_modes else "cartesian"
-        given = {k: options[k] for k in FitOptions.model_fields if options.get(k) is not None}
-        return Fit(self.data, kind, FitOptions.checked(given, ""))
+        fit = Fit(self.data, kind, FitOptions.among(options))
+        if fit.one_loop:
+            fit.one_loop.hold(Naming.of(fit, options["png"], self.prefix).plain(self._given))
+        return fit
+
+    @property
+    def _given(self) -> Collection[str]:
+        return self.options.get("input_params") or self.chain.info["params"]
+
+    @cached_property
+    def observation(self) -> Observation:
+        return self.naming.observation(self.fit, self.options.get("asimov"))
 
     @cached_property
     def naming(self) -> Naming:
-        return Naming(self.options["png"], self.prefix, list(self.fit.fields))
+        return Naming.of(self.fit, self.options["png"], self.prefix)
 
     @cached_property
     def inputs(self) -> list[str]:
         """The parameters that the run gave the likelihood. The rest have defaults."""
-        given = self.options.get("input_params") or self.chain.info["params"]
         biases = [self.naming.name(sample, "b1") for sample in self.fit.fields]
-        return [name for name in self.naming.inputs if name in given or name in biases]
+        return [name for name in self.naming.inputs if name in self._given or name in biases]
 
     @cached_property
     def fields(self) -> dict[str, Field]:
@@ -101,6 +111,12 @@ class SavedFit:
 
     def tracers(self, row: int) -> dict[str, Tracer]:
         return self.naming.tracers({name: self.chain.value(name, row) for name in self.inputs})
+
+    def restored(self, row: int, rng: np.random.Generator | None) -> Mapping[str, Tracer]:
+        """With any marginalised parameters at their best fit, or with `rng` drawn."""
+        if not self.fit.marginalised:
+            return self.tracers(row)
+        return self.fit.restored(self.templates(row), self.tracers(row), self.observation, rng)
 
     def templates(self, row: int) -> Templates:
         """They are rebuilt only when the cosmology differs from the last."""

@@ -28,6 +28,7 @@ from cobaya_hybrid.survey.forms import (
     MaskSpec,
     ValueSpec,
     WeightSpec,
+    WindowSpec,
 )
 from cobaya_hybrid.survey.sections import (
     Catalogue,
@@ -35,7 +36,6 @@ from cobaya_hybrid.survey.sections import (
     Ells,
     Multipoles,
     SkyMapFile,
-    WindowFiles,
     WithLengths,
 )
 
@@ -116,7 +116,7 @@ class Survey(Settings):
     box_size: Annotated[Positive, Field(le=1e9)] | None = None
     multipoles: Multipoles | None = None
     covariance: CovarianceSource | None = None
-    window: WindowFiles | None = None
+    window: WindowSpec | None = None
     effective_z: Annotated[Redshift, Field(gt=0)] | None = None
     samples: None = None  # these two belong to the top of a file, where `read_samples` takes them
     cross: None = None
@@ -215,6 +215,8 @@ class Survey(Settings):
             self._require(" with published multipoles", "covariance", "window", "effective_z")
             if self.covariance and not self.covariance.is_published:
                 raise ValueError("covariance: published multipoles need `file` or `spectra`")
+            if self.has_selection and self.window == "none":
+                raise ValueError("window: `none` is a periodic box, which has no mask or SFB modes")
             if self.has_selection:
                 self._require(" to pair SFB modes with published multipoles", "galaxies", "k_hyb")
         else:
@@ -274,6 +276,6 @@ class Survey(Settings):
             if isinstance(section, WithLengths) and section.h_units is False:
                 section.adopt(little_h(self.fiducial))
         for section in (self.covariance, self.window):
-            if self.multipoles and section and section.h_units is None:
+            if self.multipoles and isinstance(section, WithLengths) and section.h_units is None:
                 section.adopt(self.multipoles.h)
         return self

@@ -13,6 +13,7 @@ from cobaya_hybrid.survey.sections import (
     SkyMapFile,
     ValueTable,
     WeightTable,
+    WindowFiles,
 )
 
 DENSITY_RANGE = 1e-12, 100  # (h/Mpc)^3
@@ -70,6 +71,12 @@ EvolutionSpec = Annotated[
     Annotated[Literal["constant", "inverse_growth"], Folded, Tag("<keyword>")]
     | Annotated[BiasTable, Tag("<section>")],
     _forms("constant or inverse_growth"),
+]
+WindowSpec = Annotated[
+    Annotated[Literal["none"], Folded, Tag("<keyword>")] | Annotated[WindowFiles, Tag("<section>")],
+    Discriminator(
+        lambda value: "<keyword>" if str(value).strip().lower() == "none" else "<section>"
+    ),
 ]
 ValueSpec = Annotated[
     Annotated[Number, Tag("<number>")] | Annotated[ValueTable, Tag("<section>")],

@@ -1,5 +1,7 @@
 """The exact mean, against the window's pair counts and a sum over the estimator's own pairs."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import eval_legendre, spherical_jn
 from surveys import ONLY, geometry, mask_file, patchy_mask
@@ -79,6 +81,5 @@ def test_bins_beyond_the_exact_ones_follow_the_exact_sum(monkeypatch):
     data = geometry(**cone, **keys).data
     usual = means(data)[0]
     monkeypatch.setattr("cobaya_hybrid.hybrid.mean.PHASE", 160)
-    del data.geometry.__dict__["mean"]
-    exact = means(data)[0]
+    exact = means(replace(data))[0]
     assert 0 < np.abs((usual - exact) / exact[0]).max() < 0.01

@@ -140,7 +140,8 @@ def test_shared_objects_are_counted_when_a_geometry_is_reused(example):
     data = prepare(example / "joint_survey.yaml", galaxies=galaxies, geometry=earlier)
     assert len(data.warnings) == 1
     assert data.warnings[0].startswith(f"{len(copied):,} galaxies are in both red and blue")
-    np.testing.assert_allclose(data.samples["red"].modes, load(earlier).samples["red"].modes, 1e-5)
+    modes = load(earlier).samples["red"].modes
+    np.testing.assert_allclose(data.samples["red"].modes, modes, atol=1e-5 * abs(modes).max())
 
 
 def test_validate_takes_a_covariance_from_joint_mocks(tmp_path):

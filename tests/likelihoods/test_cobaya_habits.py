@@ -84,7 +84,7 @@ def test_instances_of_each_kind_continue_from_their_prefix(info, warnings):
     assert continues("new", 40)
     sampled = get_model("new.updated.yaml").parameterization.sampled_params()
     assert set(sampled) == {"fnl", "b1", "b_b_phi", "cbphi_fnl"}
-    assert not warnings
+    assert all("overlap in volume" in text for text in warnings)
     fits = saved_fits(read_chain("new", 0))
     assert fits[0].cosmology(0) == info["params"]
     assert [fit.data - fit.dof for fit in (goodness_of_fit(each)[-1] for each in fits)] == [2, 3, 1]

@@ -10,7 +10,7 @@ from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_cam
 from cobaya_hybrid.physics.terms import Galaxies
 from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.spherical.sources import probes_of
-from cobaya_hybrid.survey.radial import RadialSelection
+from cobaya_hybrid.survey.radial import Cone, RadialSelection
 
 SLOPE, POWER = 0.7, 2.5
 POPULATION = Population(True, magnification=np.array([[0.0], [SLOPE]]))
@@ -48,7 +48,7 @@ def line(theory):
 def mean_evolution_bias(theory, knots, nbar):
     """The model's, over the galaxies in each of `bumps`."""
     radial = RadialSelection(knots, nbar, *np.ones((2, knots.size)), 0.0)
-    probes = probes_of(bumps, radial, theory.epochs, POPULATION, 0.02)
+    probes = probes_of(bumps, Cone(radial, theory.epochs, POPULATION), 0.02)
     level, raised = (
         Galaxies(POPULATION, theory, theory.along(probes.s), count_slope=slope).b_e
         for slope in (0.0, 1.0)

@@ -192,7 +192,7 @@ def test_damaged_files(tmp_path, suffix, text, message):
 def test_the_best_fit_and_band_are_cobayas_model(run, demo):
     prefix, model = run
     chain = read_chain(prefix, 0)
-    north, south = map(best_fit_spectra, saved_fits(chain))
+    north, south = (best_fit_spectra(each)["",] for each in saved_fits(chain))
     like, columns = model.likelihood["south"], chain.columns
     models = np.array(
         [
