@@ -10,7 +10,8 @@ RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
 .PHONY: demo test lint demo-data check-install check-floors
-.PHONY: validation light-cone joint one-loop overlap observed selection paper forecasts public-data benchmarks scale
+.PHONY: validation light-cone joint one-loop lognormal overlap observed selection paper
+.PHONY: forecasts public-data benchmarks scale
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -51,7 +52,7 @@ validation: $(VENV)/.installed
 	$(RUN) validation.coverage full_sky lognormal 500
 	$(RUN) validation.coverage partial_sky lognormal 500
 
-joint overlap observed selection paper forecasts: $(VENV)/.installed
+joint lognormal overlap observed selection paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
 
 one-loop: $(VENV)/.installed

@@ -23,6 +23,7 @@ _COSMOLOGY = {
     "ns": (0.965, 8e-3),
 }
 _FIXED = {"p_png": 1.0, "f_scale": 1.0, "sigma_v": 0.0, "shot_offset": 0.0}
+_LOOPS = {"b2_s8": 0.1, "bs_s8": 0.1, "shot_offset": 100.0}
 _STEP = itertools.count()
 
 
@@ -36,8 +37,8 @@ def _camb_model(likelihood: dict[str, Any]) -> Any:
     return get_model(info, debug=30)
 
 
-def model_of(folder: Path, **options: Any) -> Any:
-    block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder), **options}
+def model_of(folder: Path, kind: str = "Hybrid", **options: Any) -> Any:
+    block = {"class": f"cobaya_hybrid.{kind}Likelihood", "data_dir": str(folder), **options}
     return _camb_model({"survey": block})
 
 
@@ -62,7 +63,7 @@ def nuisance_times(model: Any, size: int) -> list[float]:
     return [median_times(rounds, work)[0] for work in (*works, _cholesky(size))]
 
 
-def cosmology_times(model: Any, rounds: int) -> FloatArray:
+def cosmology_times(model: Any, rounds: int, **others: float) -> FloatArray:
     """Of `model`, and of one that only asks CAMB for P(k), at random cosmologies."""
     bare, rng = _camb_model({"one": None}), np.random.default_rng(0)
     bare.add_requirements({"Pk_grid": {"z": [0.5], "k_max": 2.0, "nonlinear": False}})
@@ -70,7 +71,10 @@ def cosmology_times(model: Any, rounds: int) -> FloatArray:
     def cosmology() -> dict[str, float]:
         return {name: rng.normal(*values) for name, values in _COSMOLOGY.items()}
 
-    steps = lambda: model.loglike(_point() | cosmology()), lambda: bare.loglike(cosmology())
+    steps = (
+        lambda: model.loglike(_point() | others | cosmology()),
+        lambda: bare.loglike(cosmology()),
+    )
     return times_of(rounds, *steps)
 
 
@@ -112,6 +116,13 @@ def rows() -> Iterator[Row]:
     steps = [lambda model=model: model.loglike(_point() | fixed) for model in models]
     step, floor = median_times(300, *steps)
     yield Row("nuisance step with every term, over the Newtonian one", step, 1.3 * floor, floor)
+
+    folder = _prepared("tutorial", k_max=0.2)
+    step, floor = np.median(cosmology_times(model_of(folder, model="one_loop"), 25, **_LOOPS), 0)
+    yield Row("cosmology step, one loop", step, 1.7 * floor, floor)
+    model = model_of(folder, "Cartesian", model="one_loop")
+    (step,) = median_times(300, lambda: model.loglike(_point() | _LOOPS | fixed))
+    yield Row("`model.loglike`, nuisance step of 60 one-loop bins", step, 5e-4)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 # The demo survey alone, with the matter density and H0 free beside f_NL and b1. H0 has a prior, and
-# the rest is fixed. Needs the demo's data directory. A slow step takes 0.4 s: allow an hour.
+# the rest is fixed. Needs the demo's data directory. A slow step takes 0.6 s: allow an hour.
 theory:
   camb:
 
 likelihood:
   cobaya_hybrid.HybridLikelihood:
     data_dir: data/demo
+    model: one_loop  # real galaxies need it above 0.05 h/Mpc; it samples three more parameters
 
 params:
   H0:
@@ -35,6 +36,8 @@ params:
 sampler:
   mcmc:
     drag: true
+    learn_proposal_Rminus1_max: 30
     Rminus1_stop: 0.02
+    seed: 1
 
 output: chains/hybrid_cosmology

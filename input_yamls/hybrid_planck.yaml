@@ -13,6 +13,7 @@ likelihood:
   planck_2018_lensing.native:
   cobaya_hybrid.HybridLikelihood:
     data_dir: data/demo
+    model: one_loop  # real galaxies need it above 0.05 h/Mpc; it samples three more parameters
 
 params:
   ombh2:

@@ -108,3 +108,19 @@ def published_of(source, distances):
     """The Cartesian geometry, multipoles and shot noise of one published spectrum."""
     found = read_published(read_samples(source), distances)
     return found.parts[ONLY], found.reading[ONLY].multipoles, found.reading[ONLY].shot_noise
+
+
+def periodic_box(k, multipoles=None, samples="", errors=300.0):
+    """Published P0, P2 and P4 with no window; of one sample, or of two and their cross power."""
+    values = np.full((3, k.size), 1e4) if multipoles is None else multipoles
+    table = {"k": k} | dict(zip(("P0", "P2", "P4"), values, strict=True))
+    own = {
+        "multipoles": {"file": table, "shot_noise": "subtracted"},
+        "window": "None",
+        "effective_z": 0.6,
+    }
+    variances = np.resize(np.square(errors), (9 if samples else 3) * k.size)
+    keys = {"fiducial": FIDUCIAL, "covariance": {"file": np.diag(variances)}, **own}
+    if samples:
+        keys |= {"samples": dict.fromkeys(samples), "cross": [own | {"samples": list(samples)}]}
+    return keys

@@ -67,9 +67,8 @@ def amplitudes(path: Path) -> Iterator[Row]:
         yield cells, label != "one loop" or abs(shift) < 0.035
 
 
-def _first_proposal(info: Any, truth: dict[str, float]) -> tuple[dict[str, float], FloatArray]:
+def _first_proposal(model: Any, truth: dict[str, float]) -> tuple[dict[str, float], FloatArray]:
     """The best nuisance parameters at the true cosmology, and the inverse curvature there."""
-    model = get_model(info)
     steps = {name: step for name, (*_, step) in _COSMOLOGY.items()} | _NUISANCE
     unit, start = np.array([*steps.values()]), np.array([*truth.values(), 2, 0, 0, 0])
 
@@ -100,9 +99,9 @@ def chain(path: Path) -> Iterator[Row]:
     block = {"data_dir": str(_FOLDER / "data"), "model": "one_loop"}
     info: Any = {"theory": {"camb": None}, "params": params}
     info["likelihood"] = {"cobaya_hybrid.CartesianLikelihood": block}
-    start, proposal = _first_proposal(info, truth)
+    start, proposal = _first_proposal(model := get_model(info), truth)
     for name, value in start.items():
-        params[name] = params.get(name, {}) | {"ref": value}
+        params[name] = model.info()["params"][name] | {"ref": value}
     mcmc = {"covmat": proposal, "covmat_params": list(start), "drag": True, "seed": 1}
     info["sampler"] = {"mcmc": mcmc | {"Rminus1_stop": 0.05, "Rminus1_cl_stop": 0.4}}
     sampler = run(info, output=str(_FOLDER / "chain"), force=True)[1]

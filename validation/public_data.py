@@ -33,7 +33,7 @@ def cmass_survey(folder: Path) -> dict[str, Any]:
         "window": {"file": folder / "window_BOSS_CMASS_NGC_z057.dat"},
         "ells": [0, 2],
         "k_min": 0.02,
-        "k_max": 0.1,
+        "k_max": 0.2,
     }
 
 
@@ -107,7 +107,7 @@ def main() -> None:
         "boss_cmass": cmass_survey(data / "boss_cmass"),
     }
     for name, survey in surveys.items():
-        if name.startswith(args.only):
+        if name.startswith(args.only) or args.only.startswith(name):
             prepare(survey, RESULTS / "public" / name, force=True)
     inputs = {path.stem: yaml_load_file(str(path)) for path in sorted(_INPUTS.glob("*.yaml"))}
     base = inputs.pop("2mrs")

@@ -5,6 +5,7 @@ theory:
 likelihood:
   cobaya_hybrid.CartesianLikelihood:
     data_dir: results/public/boss_cmass
+    k_max: 0.1
 
 params:
   H0: 67.6
