@@ -23,6 +23,7 @@ SPECIAL = {"hybrid_planck", "hybrid_post", "hybrid_post_cuts", "hybrid_minimize"
 HALVES = ("chi2_spherical", "chi2_cartesian")
 PLANCK_POINT = {"ombh2": 0.022383, "omch2": 0.12011, "theta_MC_100": 1.040909, "ns": 0.96605}
 PLANCK_POINT |= {"logA": np.log(21.00583), "tau": 0.0543, "fnl": 30.0, "b1": 3.5}
+PLANCK_POINT |= {"b2_s8": 0.0, "bs_s8": 0.0, "shot_offset": 0.0}
 
 
 @pytest.fixture(scope="module")
