@@ -11,7 +11,7 @@ KINDS := spherical cartesian hybrid
 
 .PHONY: demo test lint demo-data check-install check-floors
 .PHONY: validation light-cone joint one-loop lognormal overlap observed selection paper
-.PHONY: forecasts public-data benchmarks scale
+.PHONY: forecasts public-data benchmarks scale chains
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -70,6 +70,15 @@ benchmarks: $(VENV)/.installed
 
 scale: $(VENV)/.installed
 	$(RUN) benchmarks.scale $(OPTIONS)
+
+# The largest case has no chain.
+chains: $(VENV)/.developer
+	for case in desi spherex largest; do \
+	  $(RUN) benchmarks.chains $$case prepare && $(RUN) benchmarks.chains $$case step || exit 1; \
+	done
+	for case in desi spherex; do \
+	  $(ONE_THREAD) $(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.chains $$case chain || exit 1; \
+	done
 
 # Installs a wheel of the last commit, or with SOURCE=git that commit, and runs the example elsewhere.
 SOURCE ?= wheel

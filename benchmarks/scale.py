@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks.steps import cosmology_times, model_of, nuisance_times
+from benchmarks.drawn import with_drawn_data
+from benchmarks.steps import sampled_steps, settled_step
 from benchmarks.timing import command_cost
 from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.mocks.output import DEFAULT_COLUMNS, mock_table
 from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.pipeline.mock import write_table
-from cobaya_hybrid.storage.store import load
+from cobaya_hybrid.storage.store import load, save
 from cobaya_hybrid.survey.build import build_setup, survey_volume
 from cobaya_hybrid.survey.samples import read_samples
 from validation import suites
@@ -36,7 +37,7 @@ def _write_catalogues(values: dict[str, Any]) -> None:
         write_table(mock_table(objects, setup.volume, None), _FOLDER / f"{index}.fits")
 
 
-def _prepare(values: dict[str, Any], repeats: int = 1) -> list[str]:
+def _prepare(values: dict[str, Any], repeats: int = 1) -> dict[str, str]:
     """Time and memory, with each file of randoms read `repeats` times."""
     links = []
     for index in range(repeats * _RANDOM_FILES):
@@ -49,15 +50,14 @@ def _prepare(values: dict[str, Any], repeats: int = 1) -> list[str]:
     }
     (_FOLDER / "survey.yaml").write_text(yaml.safe_dump(values | sections), encoding="utf-8")
     time, memory = command_cost("prepare", _FOLDER / "survey.yaml", "-fqo", _FOLDER / "data")
-    return [f"{repeats * _RANDOM_FILES * _OBJECTS / 1e6:g}", f"{time:.0f}", f"{memory:.1f}"]
+    randoms = f"{repeats * _RANDOM_FILES * _OBJECTS / 1e6:g}"
+    return {"randoms, millions": randoms, "`prepare`, s": f"{time:.0f}", "GB": f"{memory:.1f}"}
 
 
-def _steps(rounds: int) -> list[str]:
-    kept, model = load(_FOLDER / "data").spherical.projection.count, model_of(_FOLDER / "data")
-    step, _, floor = nuisance_times(model, kept)
-    slow, camb = cosmology_times(model, rounds).T
-    ratios = (slow[:3].mean(), slow.mean(), slow[rounds // 2 :].mean()) / np.median(camb)
-    return [f"{kept:,}", f"{1e3 * step:.0f} ({step / floor:.2f})", *(f"{r:.1f}" for r in ratios)]
+def _steps(rounds: int) -> dict[str, str]:
+    """On data with clustering, as the steps near a realistic peak are what counts."""
+    save(with_drawn_data(load(_FOLDER / "data")), folder := _FOLDER / "drawn", force=True)
+    return settled_step(folder) | sampled_steps(folder, rounds)
 
 
 def main() -> None:
@@ -78,22 +78,13 @@ def main() -> None:
     if args.mask:
         values["mask"] = str(args.mask.absolute())
     _write_catalogues(values)
-    header = [
-        "modes",
-        "randoms, millions",
-        "`prepare`, s",
-        "GB",
-        "kept",
-        "nuisance step, ms (ratio)",
-    ]
-    header += [f"cosmology step / CAMB, {which}" for which in ("first", "mean", "later")]
-    rows = []
+    runs = []
     for k_hyb, repeats in product(args.k_hyb, args.repeats):
         costs = _prepare(values | {"k_hyb": k_hyb, "k_max": args.k_max}, repeats)
-        rows.append([f"{len(load(_FOLDER / 'data').lmn):,}", *costs])
-        print(*rows[-1], sep=" | ", flush=True)
-        rows[-1] += _steps(args.steps) if args.steps else []
-        suites.write_table("scale", header[: len(rows[0])], rows)
+        runs.append({"modes": f"{len(load(_FOLDER / 'data').lmn):,}", **costs})
+        print(runs[-1], flush=True)
+        runs[-1] |= _steps(args.steps) if args.steps else {}
+        suites.write_table("scale", list(runs[0]), [list(run.values()) for run in runs])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The sampler's steps."""
 
 import itertools
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from scipy.linalg import lapack
 
 from benchmarks.timing import Row, median_times, report, times_of
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.keys import own_name
 from cobaya_hybrid.storage.store import load, save
 from validation.suites import RESULTS, geometry, mocks_of
 
@@ -25,14 +27,19 @@ _COSMOLOGY = {
 _FIXED = {"p_png": 1.0, "f_scale": 1.0, "sigma_v": 0.0, "shot_offset": 0.0}
 _LOOPS = {"b2_s8": 0.1, "bs_s8": 0.1, "shot_offset": 100.0}
 _STEP = itertools.count()
+# Beside f_NL and b1, a large survey samples these.
+_NUISANCE: dict[str, dict[str, Any]] = {
+    "sigma_v": {"prior": [0, 20], "ref": 1.0, "proposal": 0.5},
+    "shot_offset": {"prior": [-3e3, 3e3], "ref": 0.0, "proposal": 30},
+}
 
 
-def _camb_model(likelihood: dict[str, Any]) -> Any:
+def _camb_model(likelihood: dict[str, Any], others: Any = None) -> Any:
     params = {name: {"prior": [0, 2 * mean]} for name, (mean, _) in _COSMOLOGY.items()}
     info: Any = {
         "theory": {"camb": None},
         "likelihood": likelihood,
-        "params": params | {"mnu": 0.06},
+        "params": params | {"mnu": 0.06} | (others or {}),
     }
     return get_model(info, debug=30)
 
@@ -76,6 +83,51 @@ def cosmology_times(model: Any, rounds: int, **others: float) -> FloatArray:
         lambda: bare.loglike(cosmology()),
     )
     return times_of(rounds, *steps)
+
+
+def fixed_run(folder: Path, **options: Any) -> Any:
+    """The input of a hybrid at the fiducial cosmology, which starts at the fiducial biases."""
+    data = load(folder)
+    params = data.survey["fiducial"] | {"fnl": {"prior": [-1e3, 1e3], "ref": 0.0, "proposal": 2}}
+    for name, tracer in data.fiducial_tracers.items():
+        own = _NUISANCE | {"b1": {"prior": [0.1, 10], "ref": tracer.b1, "proposal": 0.005}}
+        params |= {own_name(name, key): dict(value) for key, value in own.items()}
+    block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder), **options}
+    return {"theory": {"camb": None}, "likelihood": {"survey": block}, "params": params}
+
+
+def settled_step(folder: Path) -> dict[str, str]:
+    """The start-up of `fixed_run`, and a step near the truth beside a Cholesky."""
+    members = load(folder).members
+    kept = sum(each.spherical.projection.count for each in members)
+    start, model = time.perf_counter(), get_model(fixed_run(folder), debug=30)
+    model.loglike(point := model.prior.reference())
+    start_up = time.perf_counter() - start
+    step, floor = median_times(
+        9, lambda: model.loglike(point + 1e-6 * next(_STEP)), _cholesky(kept)
+    )
+    return {
+        "modes": f"{sum(each.spherical.space.basis.size for each in members):,}",
+        "kept": f"{kept:,}",
+        "start-up at a fixed cosmology, s": f"{start_up:.0f}",
+        "nuisance step, ms": f"{1e3 * step:.2f}",
+        "over a Cholesky": f"{step / floor:.4f}",
+    }
+
+
+def sampled_steps(folder: Path, rounds: int) -> dict[str, str]:
+    """The start-up of a hybrid whose cosmology is sampled, and all its later steps beside CAMB."""
+    block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder)}
+    start, model = time.perf_counter(), _camb_model({"survey": block}, _NUISANCE)
+    others = {"sigma_v": 1.0, "shot_offset": 10.0}
+    model.loglike(_point() | others | {name: mean for name, (mean, _) in _COSMOLOGY.items()})
+    start_up = time.perf_counter() - start
+    slow, camb = cosmology_times(model, rounds, **others).T
+    return {
+        "start-up with a sampled cosmology, s": f"{start_up:.0f}",
+        "first 5 cosmology steps, over CAMB": f"{slow[:5].mean() / np.median(camb):.2f}",
+        f"first {rounds}, over CAMB": f"{slow.mean() / np.median(camb):.2f}",
+    }
 
 
 def _prepared(name: str, **changes: Any) -> Path:

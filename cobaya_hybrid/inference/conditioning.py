@@ -5,8 +5,8 @@ conditions a bin on the modes. Its mean, tr(B C), follows from the modes' own co
 result is unbiased at any parameters.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from cobaya_hybrid.inference.multipoles import FittedBins, MultipoleFit
 from cobaya_hybrid.keys import Key, pick
 from cobaya_hybrid.physics.product import damped, white_power
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.sharing import Share
 from cobaya_hybrid.storage.dataset import Dataset
 
 # Bins that start within this phase, (k - k_hyb)(R - r_min), of k_hyb are conditioned.
@@ -46,7 +47,11 @@ class _Forms:
     """One spectrum's B, each laid out as its `block` of the modes' covariance is."""
 
     def __init__(
-        self, block: ModeFit | CrossFit, forms: Iterator[FloatArray], sides: Sequence[ModeFit]
+        self,
+        block: ModeFit | CrossFit,
+        forms: Iterator[FloatArray],
+        sides: Sequence[ModeFit],
+        share: Callable[[Callable[[], FloatArray]], FloatArray],
     ) -> None:
         self.block, self.own = block, block if isinstance(block, ModeFit) else None
         self.shape, copies = (sides[0].packing.size, sides[-1].packing.size), sides[0].multiplicity
@@ -54,27 +59,23 @@ class _Forms:
             self._weights = self.own.packing.copies * copies[self.own.packing.rows]
         else:
             self._weights = np.repeat(copies, self.shape[1])
-        weighted, noise, squares = [], [], []
-        for form in forms:
-            weighted.append(
-                (self.own.packing.pack(form) if self.own else form.ravel()) * self._weights
-            )
+        flat = self.own.packing.pack if self.own else np.ravel
+        self.weighted = share(lambda: np.array([flat(form) * self._weights for form in forms]))
+        noise, squares = [], []
+        for form in self:
             noise.append(form.diagonal() @ copies if self.own else 0.0)
             # Fingers of God scale the signal by their value at its mean radial wavenumber.
             shares = np.abs(form.diagonal()) if self.own else np.linalg.norm(form, axis=1)
             wavenumbers = sides[0].projection.k_parallel_squared
             squares.append(np.average(wavenumbers, weights=shares * copies + 1e-300))
-        self.weighted, self._noise, self._k_parallel_squared = map(
-            np.array, (weighted, noise, squares)
-        )
+        self._noise, self._k_parallel_squared = np.array(noise), np.array(squares)
 
     def __len__(self) -> int:
         return len(self.weighted)
 
     def __iter__(self) -> Iterator[FloatArray]:
         for row in self.weighted:
-            form = row / self._weights
-            yield self.own.packing.unpack(form) if self.own else form.reshape(self.shape)
+            yield self.block.matrix(row / self._weights)
 
     @cached_property
     def _white(self) -> FloatArray:
@@ -90,7 +91,9 @@ class _Forms:
 
 
 class Conditioning:
-    def __init__(self, data: Dataset, modes: JointModes, multipoles: MultipoleFit) -> None:
+    def __init__(
+        self, data: Dataset, modes: JointModes, multipoles: MultipoleFit, share: Share
+    ) -> None:
         self.modes, self.size = modes, multipoles.size
         fields = {name: _reconstruction(each) for name, each in modes.members.items()}
         self.forms: dict[Key, _Forms] = {}
@@ -106,7 +109,7 @@ class Conditioning:
                     fitted.ells[near].tolist(), bins.average[fitted.bins[near]], strict=True
                 )
             )
-            self.forms[key] = _Forms(block, forms, sides)
+            self.forms[key] = _Forms(block, forms, sides, partial(share, ("forms", key)))
             self.rows[key] = near + multipoles.spans[key].start
 
     def traces(self, templates: Mapping[Key, FloatArray]) -> dict[Key, FloatArray]:

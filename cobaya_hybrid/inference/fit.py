@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +21,13 @@ from cobaya_hybrid.inference.one_loop import (
     warn_of_loops_in_modes,
 )
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.inference.reused import ReusedTemplates
 from cobaya_hybrid.keys import Key, for_each, own_name, pick
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.sharing import Share, unshared
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 
 logger = logging.getLogger(__name__)
@@ -51,6 +53,11 @@ class Templates:
 
     def coefficients(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
         return {key: each.coefficients(*pick(tracers, key)) for key, each in self.products.items()}
+
+    def signals(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
+        """The weighted sum of the templates, for each block of the modes' covariance."""
+        weights = self.coefficients(tracers)
+        return {key: weights[key] @ rows for key, rows in self.modes.items()}
 
 
 @dataclass(frozen=True)
@@ -97,8 +104,11 @@ def _fields(data: Dataset, options: FitOptions) -> dict[str, Field]:
 class Fit:
     """A likelihood of one `kind`: spherical, cartesian or hybrid."""
 
-    def __init__(self, data: Dataset, kind: str, options: FitOptions | None = None) -> None:
+    def __init__(
+        self, data: Dataset, kind: str, options: FitOptions | None = None, share: Share = unshared
+    ) -> None:
         options = options or FitOptions()
+        self._share, self._reused = share, dict[Key, ReusedTemplates]()
         self.data, self.fields = data, _fields(data, options)
         self.theories = {name: data.by_name[name].geometry.theory for name in self.fields}
         self.modes = self.multipoles = None
@@ -121,7 +131,7 @@ class Fit:
             signals = {key: block.templates(products[key])[0] for key, block in blocks.items()}
             covariance = self.modes.covariance(signals, tracers, data.fiducial_noises)
             if self.multipoles and options.overlap == "condition":
-                self._condition(Conditioning(data, self.modes, self.multipoles), covariance)
+                self._condition(Conditioning(data, self.modes, self.multipoles, share), covariance)
             if self.modes.packing.whiten(covariance, np.ones((self.modes.packing.size, 1))) is None:
                 raise InputError(
                     "the SFB modes' covariance is not positive definite at the fiducial point"
@@ -180,15 +190,36 @@ class Fit:
         ]
         return {key: Product(pick(theories, key), pick(fields, key)) for key in keys}
 
+    def expect_cosmologies(self, fields: Mapping[str, Field]) -> None:
+        """Prepare for `templates` of these `fields` in many theories, if that saves time."""
+        for name, modes in self.modes.members.items() if self.modes else ():
+            if modes.tolerance and (name,) not in self._reused:
+                fiducial = self.data.survey["fiducial"]
+                self._reused[name,] = ReusedTemplates(modes, fields[name], fiducial, self._share)
+
+    def _mode_templates(self, key: Key, product: Product, lasting: bool) -> FloatArray:
+        assert self.modes is not None
+        if key in self._reused and self._reused[key].field is product.fields[0]:
+            return self._reused[key](product)
+        compute = partial(self.modes.blocks[key].templates, product)
+        if not lasting:
+            return compute()
+        sides = [(theory.power.tobytes(), field.fixed) for theory, field in product.sides()]
+        return self._share(("templates", key, sides), compute)
+
     def templates(
-        self, theories: Mapping[str, LinearTheory], fields: Mapping[str, Field] | None = None
+        self,
+        theories: Mapping[str, LinearTheory],
+        fields: Mapping[str, Field] | None = None,
+        lasting: bool = False,
     ) -> Templates:
+        """Those that are `lasting`, as the cosmology is fixed, are shared with the other chains."""
         products = self._products(theories, fields := fields or self.fields)
         blocks, means = (
             self.modes.blocks if self.modes else {},
             self.multipoles.means if self.multipoles else {},
         )
-        modes = {key: block.templates(products[key]) for key, block in blocks.items()}
+        modes = {key: self._mode_templates(key, products[key], lasting) for key in blocks}
         multipoles = {key: mean.templates(products[key]) for key, mean in means.items()}
         overlap = self.overlap.traces(modes) if self.overlap else {}
         spectra = {key: products[key] for key in means}
@@ -204,9 +235,7 @@ class Fit:
     ) -> FloatArray:
         """Of the kept modes, packed."""
         assert self.modes is not None
-        weights = templates.coefficients(tracers)
-        signals = {key: weights[key] @ rows for key, rows in templates.modes.items()}
-        return self.modes.covariance(signals, tracers, noises)
+        return self.modes.covariance(templates.signals(tracers), tracers, noises)
 
     def _linear_models(
         self, templates: Templates, tracers: Mapping[str, Tracer]
@@ -328,12 +357,32 @@ class Fit:
         mean, scale = self.predict(templates, tracers, noises)
         return Observation(modes, mean[:, None], noises, scale)
 
-    def evaluate(self, templates: Templates, point: Tracers, data: Observation) -> Scores:
+    def white_residuals(
+        self, templates: Templates, tracers: Mapping[str, Tracer], data: Observation
+    ) -> FloatArray:
+        """Of one catalogue's multipoles, and of any marginalised parameters from their priors."""
+        assert self.multipoles is not None
+        if self.one_loop:
+            found = self._solve(templates, tracers, data).fit
+            return np.append(found.residuals, found.best)
+        mean, scale = self.predict(templates, tracers, data.noises)
+        return self.multipoles.whiten(data.multipoles - mean[:, None], scale).ravel()
+
+    def evaluate(
+        self,
+        templates: Templates,
+        point: Tracers,
+        data: Observation,
+        known: tuple[float, float] | None = None,
+    ) -> Scores:
+        """`known` is the modes' ln L and chi^2, if they need not be computed."""
         tracers = for_each(point, self.fields)
         templates = self._allowing(templates, tracers)
         spherical: tuple[FloatArray | float, FloatArray | float] = (0.0, 0.0)
         cartesian = spherical
-        if self.modes:
+        if known:
+            spherical = known
+        elif self.modes:
             covariance = self.mode_covariance(templates, tracers, data.noises)
             spherical = self.modes.evaluate(covariance, data.modes)
         if self.multipoles and self.one_loop:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,13 @@ class CrossFit:
         integrals = self.kernels.integrals(product, self.space.blocks, self.dtype)
         vectors = [each.vectors for each in self.sides]
         return np.array([self.space.signal(each, *vectors).ravel() for each in integrals], float)
+
+    def matrix(self, block: FloatArray) -> FloatArray:
+        return block.reshape(self.sides[0].packing.size, -1)
+
+    def weights(self, lower: FloatArray) -> FloatArray:
+        """w such that w . block is its part in tr(A C), from A's block below the diagonal."""
+        return 2 * lower.T.ravel()
 
     def covariance(self, signal: FloatArray, tracers: Sequence[Tracer]) -> FloatArray:
         if not any(tracer.sigma_v for tracer in tracers):
@@ -97,6 +105,18 @@ class JointModes:
             return self.packing.places(own.rows + first.start, own.columns + first.start)
         return self.packing.places(np.r_[second], np.r_[first][:, None]).ravel()
 
+    def block(
+        self,
+        key: Key,
+        signal: FloatArray,
+        tracers: Mapping[str, Tracer],
+        noises: Mapping[str, float],
+    ) -> FloatArray:
+        """One block of the covariance, from its weighted sum of templates, which is overwritten."""
+        if len(key) == 1:
+            return self.members[key[0]].covariance(signal, tracers[key[0]], noises[key[0]])
+        return self.crosses[key].covariance(signal, pick(tracers, key))
+
     def covariance(
         self,
         signals: Mapping[Key, FloatArray],
@@ -104,14 +124,9 @@ class JointModes:
         noises: Mapping[str, float],
     ) -> FloatArray:
         """Packed, from each block's weighted sum of templates, which is overwritten."""
-        blocks: dict[Key, FloatArray] = {
-            (name,): each.covariance(signals[name,], tracers[name], noises[name])
-            for name, each in self.members.items()
-        }
+        blocks = {key: self.block(key, each, tracers, noises) for key, each in signals.items()}
         if not self.crosses:
             return blocks.popitem()[1]
-        for key, cross in self.crosses.items():
-            blocks[key] = cross.covariance(signals[key], pick(tracers, key))
         matrix = np.empty(self.packing.length)
         for key, block in blocks.items():
             matrix[self._places[key]] = block
@@ -155,5 +170,7 @@ class JointModes:
             return np.full(count, -np.inf), np.full(count, np.inf)
         white, diagonal = result
         chi2 = np.einsum("ij,ij->j", white, white).reshape(-1, count).sum(axis=0)
-        rest = 2 * self.multiplicity @ np.log(diagonal) + self.count * _LOG_TWO_PI
-        return (chi2 + rest) * (-self.weight / 2), chi2
+        return self.loglike(chi2, 2 * self.multiplicity @ np.log(diagonal)), chi2
+
+    def loglike(self, chi2: Any, log_det: float) -> Any:
+        return (chi2 + (log_det + self.count * _LOG_TWO_PI)) * (-self.weight / 2)

@@ -1,7 +1,6 @@
 """One sample's kept SFB modes, and their covariance."""
 
 import logging
-from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.limits import available_memory
 from cobaya_hybrid.maths.bessel import bessel_zeros
 from cobaya_hybrid.maths.packed import Packing
 from cobaya_hybrid.physics.cosmology import LinearTheory
@@ -23,15 +21,12 @@ from cobaya_hybrid.spherical.compression import (
     project,
 )
 from cobaya_hybrid.spherical.kernels import RadialKernels
-from cobaya_hybrid.spherical.reuse import ReusedProjection
 from cobaya_hybrid.storage.dataset import Geometry, SphericalGeometry
 
 logger = logging.getLogger(__name__)
 
 # Larger projections run in single precision. That is good to 1e-6 of the noise, and twice as fast.
 _DOUBLE_PRECISION_MODES = 1000
-# They are also reused: up to this many of each template, in this share of the memory.
-_MAX_REUSED, _REUSE_MEMORY_SHARE = 32, 0.1
 # The paper's convergence check: a series this much longer may change no variance by more than this.
 _LONGER_SERIES, _SERIES_TOLERANCE = 0.06 / 0.055, 0.01
 
@@ -57,8 +52,8 @@ class ModeFit:
         is_large = not self.space.is_isotropic and self.space.basis.size > _DOUBLE_PRECISION_MODES
         self.dtype = np.float32 if is_large else np.float64
         self.vectors = np.asarray(self.projection.vectors, self.dtype)
-        self._tolerance = options.template_tolerance if is_large else 0
-        self._reused: dict[Field, list[Callable[[FloatArray], FloatArray]]] = {}
+        # Of templates that are reused between cosmologies; 0 if they are not.
+        self.tolerance = options.template_tolerance if is_large and not options.exact else 0
         if options.k_trunc is not None:
             self._check_series(options.k_trunc)
 
@@ -130,25 +125,22 @@ class ModeFit:
             self.space.signal(integrals.astype(self.dtype, copy=False), self.vectors)
         )
 
-    def _projections(self, product: Product) -> list[Callable[[FloatArray], FloatArray]]:
-        count, field = len(product.pairs), product.fields[0]
-        if not self._tolerance or count == 1:
-            return [self.projected] * count
-        if field not in self._reused:
-            room = _REUSE_MEMORY_SHARE * available_memory() / (4 * count * self.packing.length)
-            setting = self.projected, self._tolerance, int(np.clip(room, 1, _MAX_REUSED))
-            self._reused = {field: [ReusedProjection(*setting) for _ in range(count)]}
-        return self._reused[field]
+    def integrals(self, product: Product) -> FloatArray:
+        return self.kernels.integrals(product, self.space.blocks, self.dtype)
 
     def templates(self, product: Product) -> FloatArray:
         """The signal between the kept modes for each of `product.pairs`, packed."""
-        integrals = self.kernels.integrals(product, self.space.blocks, self.dtype)
-        result = np.empty((len(integrals), self.packing.length))
-        for row, projection, integral in zip(
-            result, self._projections(product), integrals, strict=True
-        ):
-            row[:] = projection(integral)
+        result = np.empty((len(product.pairs), self.packing.length))
+        for row, integral in zip(result, self.integrals(product), strict=True):
+            row[:] = self.projected(integral)
         return result
+
+    def matrix(self, block: FloatArray) -> FloatArray:
+        return self.packing.unpack(block)
+
+    def weights(self, lower: FloatArray) -> FloatArray:
+        """w such that tr(A C) = w . block, from the lower triangle of a symmetric A."""
+        return self.packing.pack(lower) * self.packing.copies
 
     @cached_property
     def white(self) -> FloatArray:

@@ -65,6 +65,7 @@ class FitOptions(Settings):
     count_both_signs: bool = False
     project_mean: bool = True
     template_tolerance: Annotated[float, Field(ge=0, le=1e-2)] = 1e-4
+    exact: bool = False
 
     k_min: Limit = None
     k_max: Limit = None

@@ -22,8 +22,10 @@ k_hyb:
 # Drop the modes below this degree l, or below this radial index n
 l_min: 0
 n_min: 1
-# Above 1,000 modes, combine the templates of earlier cosmologies if that is this accurate; 0: never
+# Above 1,000 modes, combine the templates of other cosmologies if that is this accurate; 0: as exact
 template_tolerance: 1.0e-4
+# Do the full calculation at every step, with no such shortcut for large surveys
+exact: false
 
 # The paper's method, for comparison with it. The defaults are the correct form.
 # Replace the integral over the matter field by a discrete series up to this wavenumber [h/Mpc]

@@ -2,23 +2,28 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+from cobaya import mpi
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 
 from cobaya_hybrid import __version__
 from cobaya_hybrid.arrays import ComplexArray
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference import shortcut
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods import additions, run_checks
 from cobaya_hybrid.likelihoods.helper import TemplateTheory
 from cobaya_hybrid.likelihoods.parameters import Naming, response_names
+from cobaya_hybrid.likelihoods.varied import space_of
 from cobaya_hybrid.likelihoods.volumes import share_volume
+from cobaya_hybrid.sharing import NodeShare, unshared
 from cobaya_hybrid.storage import store
 
 
@@ -76,10 +81,12 @@ class SurveyLikelihood(Likelihood):
             self.params = dict.fromkeys(self.input_params) | outputs
         with self._reporting():
             response_names(self.png)
-            self._data = store.load(self._checked_directory())
+            self._data = store.load(folder := self._checked_directory())
             given = {name: getattr(self, name, None) for name in FitOptions.model_fields}
             self._options = FitOptions.among(given)
-            self._fit = fit = Fit(self._data, self._kind, self._options)
+            identity = store.read_manifest(folder)["checksum"], self._kind, self._options
+            share = NodeShare(identity) if mpi.more_than_one_process() else unshared
+            self._fit = fit = Fit(self._data, self._kind, self._options, share)
             self._naming = naming = Naming.of(fit, self.png, self.prefix)
             self._added = naming.renamed(additions.added_params(self._defaults["params"]))
             self._linear = (
@@ -194,10 +201,23 @@ class SurveyLikelihood(Likelihood):
     def get_version(self) -> str:
         return __version__
 
+    @cached_property
+    def _shortcut(self) -> shortcut.Shortcut | None:
+        """It is built at the first step, which brings the run's cosmology."""
+        fit, is_exact = self._fit, self._options.exact or not self._options.template_tolerance
+        if is_exact or not shortcut.suits(fit) or not self._helper.is_fixed:
+            return None
+        space = space_of(self.provider.model, fit, self._naming, self.input_params)
+        if not space.parameters:
+            return None
+        self.mpi_info("Expanding the modes' ln L about its peak; `exact: true` turns that off")
+        return shortcut.Shortcut(fit, self._helper.templates, self._observation, space)
+
     def logp(self, _derived: dict[str, float] | None = None, **params_values: float) -> float:
         naming, templates = self._naming, self._helper.templates
         tracers = naming.tracers(params_values)
-        scores = self._fit.evaluate(templates, tracers, self._observation)
+        known = self._shortcut(params_values) if self._shortcut else None
+        scores = self._fit.evaluate(templates, tracers, self._observation, known)
         if _derived is not None:
             for sample, tracer in tracers.items():
                 sigma8, f_sigma8 = templates.theories[sample].sigma8

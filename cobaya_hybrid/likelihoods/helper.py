@@ -1,5 +1,6 @@
 """The helper theory, which holds the work that depends on the cosmology alone."""
 
+from functools import cached_property
 from typing import Any
 
 from cobaya.log import LoggedError
@@ -7,6 +8,7 @@ from cobaya.theory import HelperTheory
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fit import Fit, Templates
+from cobaya_hybrid.likelihoods.varied import samples_cosmology
 from cobaya_hybrid.physics.cosmology import UnphysicalError, cobaya_requirements, from_provider
 
 
@@ -36,8 +38,15 @@ class TemplateTheory(HelperTheory):
             return False
         except InputError as error:
             raise LoggedError(self.log, "%s", error) from None
-        state["templates"] = self._fit.templates(theories, self.fields)
+        if not self.is_fixed:
+            self._fit.expect_cosmologies(self.fields)
+        state["templates"] = self._fit.templates(theories, self.fields, self.is_fixed)
         return True
+
+    @cached_property
+    def is_fixed(self) -> bool:
+        """Whether the run has one cosmology."""
+        return not samples_cosmology(self.provider.model, self)
 
     @property
     def templates(self) -> Templates:

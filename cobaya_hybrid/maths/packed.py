@@ -38,8 +38,12 @@ class Packing:
     def pack(self, matrix: FloatArray) -> FloatArray:
         return np.asarray(lapack.dtrttf(matrix, uplo="L")[0])
 
+    def lower(self, packed: FloatArray) -> FloatArray:
+        """A matrix whose lower triangle is `packed`. The rest is arbitrary."""
+        return np.asarray(lapack.dtfttr(self.size, packed, uplo="L")[0])
+
     def unpack(self, packed: FloatArray) -> FloatArray:
-        lower = np.tril(lapack.dtfttr(self.size, packed, uplo="L")[0])
+        lower = np.tril(self.lower(packed))
         return lower + np.tril(lower, -1).T
 
     @cached_property

@@ -78,6 +78,7 @@ def best_fit_spectra(saved: SavedFit) -> dict[Key, list[Spectrum]]:
     rows, best = _draws(chain, _DRAWS), saved.cosmology(chain.best)
     if any(saved.cosmology(row) != best for row in rows):
         rows = _draws(chain, max(_MIN_DRAWS, _CAMB_CALLS // len(saved_fits(chain))))
+        saved.fit.expect_cosmologies(saved.fields)
     result, draws = predictor.spectra(chain.best), list(map(predictor.models, rows))
     for key, spectra in result.items():
         for index, models in enumerate(zip(*(draw[key] for draw in draws), strict=True)):

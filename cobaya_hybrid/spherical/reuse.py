@@ -1,57 +1,57 @@
-"""Reuse of earlier projections, for surveys with thousands of modes.
+"""A basis for one template's radial integrals H over the cosmologies of a chain.
 
-A template is linear in its radial integrals H, and projecting it costs far more than H does. The H
-of a chain's cosmologies span few dimensions. So when a new H is a combination of earlier ones, to
-within a tolerance, the template is the same combination of theirs.
+A template is linear in H, and projecting it costs far more than H does. Those of nearby cosmologies
+span few dimensions. So where a new H is a combination of the basis, to within a tolerance, the
+template is the same combination of the basis's projections.
 """
 
-from collections.abc import Callable
-
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from cobaya_hybrid.arrays import FloatArray
 
-# H is compared on its diagonals and on this many other entries.
-_SAMPLED_ENTRIES = 20_000
-# Larger coefficients would magnify the rounding errors of the earlier results.
-_MAX_GAIN = 50.0
+# Larger coefficients would magnify the rounding errors of the projections.
+_MAX_GAIN = 100.0
+# The offered vectors are spanned this much better than the tolerance, so that others are too.
+_MARGIN = 10.0
 
 
-class ReusedProjection:
-    """`project`, a linear map of H with axes (L, ln, l'n'), that keeps up to `capacity` results."""
+class Span:
+    """Up to `capacity` of the vectors that it is offered. They are `chosen`, by their numbers.
 
-    def __init__(
-        self, project: Callable[[FloatArray], FloatArray], tolerance: float, capacity: int
-    ) -> None:
-        self.project, self.tolerance, self.capacity = project, tolerance, capacity
-        self.exact_calls = 0
+    It only grows at its end, and a vector takes the fewest members that do. So a result does not
+    depend on how far it has grown.
+    """
 
-    def _start(self, integrals: FloatArray, size: int) -> None:
-        nodes, functions, _ = integrals.shape
-        node, row = np.divmod(np.arange(nodes * functions), functions)
-        others = np.random.default_rng(0).integers(integrals.shape, size=(_SAMPLED_ENTRIES, 3)).T
-        node, row, column = np.hstack([[node, row, row], others])
-        self._entries = np.ravel_multi_index((node, row, column), integrals.shape)
-        sizes = np.sqrt(np.abs(integrals.diagonal(0, 1, 2)).max(axis=0), dtype=float)
-        self._scale = 1 / np.maximum(sizes[row] * sizes[column], 1e-300)
-        self._samples = np.empty((self.capacity, self._entries.size))
-        self._results = np.empty((self.capacity, size), np.float32)
+    def __init__(self, tolerance: float, capacity: int) -> None:
+        self.tolerance, self.capacity = tolerance, capacity
+        self.chosen: list[int] = []
+        self._members: list[FloatArray] = []
+        self.usual = 0  # the number of members that the offered vectors themselves need
+        self._offered = 0
 
-    def _sample(self, integrals: FloatArray) -> FloatArray:
-        return np.asarray(integrals.take(self._entries) * self._scale)
+    def offer(self, vectors: FloatArray) -> None:
+        """Take the worst represented row in turn, until all are well within the tolerance."""
+        rest = vectors - vectors @ self._units @ self._units.T if self.chosen else vectors.copy()
+        while len(self.chosen) < self.capacity:
+            sizes = np.linalg.norm(rest, axis=1)
+            worst = int(sizes.argmax())
+            if self.chosen and sizes[worst] < self.tolerance / _MARGIN:
+                break
+            self.usual += bool(not self.chosen or sizes[worst] > self.tolerance)
+            self.chosen.append(self._offered + worst)
+            self._members.append(vectors[worst])
+            rest -= np.outer(rest @ rest[worst], rest[worst] / max(sizes[worst] ** 2, 1e-300))
+        self._offered += len(vectors)
+        self._units: FloatArray
+        self._units, self._triangle = np.linalg.qr(np.transpose(self._members))
 
-    def __call__(self, integrals: FloatArray) -> FloatArray:
-        if count := min(self.exact_calls, self.capacity):
-            sample = self._sample(integrals)
-            coefficients = self._inverse @ sample
-            error = np.abs(coefficients @ self._samples[:count] - sample).max()
-            if error <= self.tolerance and np.abs(coefficients).sum() <= _MAX_GAIN:
-                return np.asarray(coefficients.astype(np.float32) @ self._results[:count])
-        result = self.project(integrals)
-        if not count:
-            self._start(integrals, result.size)
-        oldest = self.exact_calls % self.capacity
-        self._samples[oldest], self._results[oldest] = self._sample(integrals), result
-        self.exact_calls += 1
-        self._inverse: FloatArray = np.linalg.pinv(self._samples[: self.exact_calls].T, 1e-6)
-        return result
+    def coefficients(self, vector: FloatArray) -> FloatArray | None:
+        """Of the first members, or None if no combination is within the tolerance of `vector`."""
+        parts = vector @ self._units
+        (enough,) = np.nonzero(vector @ vector - np.cumsum(parts**2) <= self.tolerance**2)
+        if not enough.size or not self._triangle[enough[0], enough[0]]:
+            return None
+        count = enough[0] + 1
+        weights = solve_triangular(self._triangle[:count, :count], parts[:count])
+        return weights if np.abs(weights).sum() <= _MAX_GAIN else None

@@ -1,42 +1,63 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
-from surveys import geometry
+from surveys import FIDUCIAL, ONLY, geometry
 
 from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.physics.cosmology import from_camb
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.spherical.reuse import ReusedProjection
+from cobaya_hybrid.spherical.reuse import Span
 
 
-@pytest.mark.parametrize(("capacity", "calls"), [(8, 3), (2, 20)])
-def test_only_new_directions_are_projected(capacity, calls):
-    rng = np.random.default_rng(0)
-    directions, matrix = rng.standard_normal((3, 4, 6, 6)), rng.standard_normal((5, 144))
-    reused = ReusedProjection(lambda h: matrix @ h.ravel(), 1e-5, capacity)
-    for weights in np.vstack([np.eye(3), rng.standard_normal((17, 3))]):
-        integrals = np.tensordot(weights, directions, 1)
-        np.testing.assert_allclose(reused(integrals), matrix @ integrals.ravel(), atol=1e-4)
-    assert reused.exact_calls == calls
+def test_a_span_takes_only_new_directions_and_growing_changes_no_result():
+    rng, span = np.random.default_rng(0), Span(1e-6, 5)
+    directions = rng.standard_normal((6, 40))
+    span.offer(first := rng.standard_normal((9, 3)) @ directions[:3])
+    inside, outside = directions[:3].sum(axis=0), directions[:5].sum(axis=0)
+    weights = span.coefficients(inside)
+    np.testing.assert_allclose(weights @ first[span.chosen], inside)
+    assert len(span.chosen) == 3 and span.coefficients(outside) is None
+    span.offer(second := rng.standard_normal((9, 5)) @ directions[:5])
+    np.testing.assert_allclose(span.coefficients(inside), weights)
+    np.testing.assert_allclose(
+        span.coefficients(outside) @ np.vstack([first, second])[span.chosen], outside
+    )
+    span.offer(directions)
+    assert len(span.chosen) == 5 and span.coefficients(directions[5]) is None
 
 
-def test_reuse_and_single_precision_keep_the_likelihood(monkeypatch):
-    data = geometry(k_hyb=0.052, snapshot_z=None, redshift_space=True, ells=[0]).data
-    fit, theory = Fit(data, "spherical"), data.geometry.theory
-    monkeypatch.setattr("cobaya_hybrid.inference.modes._DOUBLE_PRECISION_MODES", np.inf)
-    exact = Fit(data, "spherical", FitOptions(template_tolerance=0))
-    tracer, expected = Tracer.universal(2.1, 80.0), exact.expect(Tracer(2.0))
+def test_reuse_and_single_precision_keep_the_likelihood_in_any_order(monkeypatch):
+    data = geometry(k_hyb=0.035, snapshot_z=None, redshift_space=True, ells=[0], k_max=0.04).data
+    exact, calls, project = Fit(data, "spherical", FitOptions(exact=True)), [], ModeFit.projected
+    monkeypatch.setattr("cobaya_hybrid.inference.modes._DOUBLE_PRECISION_MODES", 1)
+    monkeypatch.setattr("cobaya_hybrid.inference.reused._COSMOLOGIES", 9)
+    monkeypatch.setattr("cobaya_hybrid.inference.reused._SCATTERS", [{"H0": 0.01, "ns": 0.01}])
+    fit, tracer, expected = (
+        Fit(data, "spherical"),
+        Tracer.universal(2.1, 80.0),
+        exact.expect(Tracer(2.0)),
+    )
     root = expected.modes[..., 0]
     observed = replace(
         expected, modes=(root @ np.random.default_rng(0).normal(size=(len(root), 5)))[:, None]
     )
-    for step in (0.05, -0.05, 0.0, 0.025, -0.02, 0.01, 0.04, -0.035):
-        power, background = theory.power * theory.k**step, theory.background * (1 + step / 3)
-        other = replace(theory, power=power, background=background)
+    fit.expect_cosmologies(fit.fields)
+    monkeypatch.setattr(ModeFit, "projected", lambda *a: calls.append(1) or project(*a))
+    results = []
+    for change in ({"H0": 70.3, "ns": 0.957, "As": 2.3e-9}, {"omch2": 0.16}):
+        theories, before = (
+            {"": from_camb(FIDUCIAL | change, data.geometry.theory.epochs)},
+            len(calls),
+        )
+        results.append((theories, templates := fit.templates(theories)))
+        assert (len(calls) > before) == ("omch2" in change)
         values = [
-            f.evaluate(f.templates({"": other}), tracer, observed).loglike for f in (fit, exact)
+            f.evaluate(t, tracer, observed).loglike
+            for f, t in [(fit, templates), (exact, exact.templates(theories))]
         ]
         np.testing.assert_allclose(*values, atol=3e-3, rtol=0)
-    reused = fit.modes.members[""]._projections(fit.fiducial.products["",])
-    assert all(1 < each.exact_calls < 8 for each in reused)
+    np.testing.assert_array_equal(
+        fit.templates(results[0][0]).modes[ONLY], results[0][1].modes[ONLY]
+    )

@@ -1,0 +1,91 @@
+"""The expansion of the modes' ln L at a fixed cosmology, against the full calculation."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from surveys import FIDUCIAL, free, geometry, model_of
+
+from benchmarks.drawn import with_drawn_data
+from cobaya_hybrid.inference.joint_modes import JointModes
+from cobaya_hybrid.storage.store import save
+
+TRUTH = {"fnl": 60, "a_b1": 3, "b_b1": 2, "a_sigma_v": 2, "b_shot_offset": 0, "a_f_scale": 1}
+STEPS = np.array([30, 0.01, 0.01, 1, 100, 0.02])
+PARAMS = {"a_sigma_v": free(0, 20), "b_shot_offset": free(-3e3, 3e3), "a_f_scale": free(0, 3)}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    samples = {"a": {"fiducial_bias": 3}, "b": {"r_range": [200, 500]}}
+    keys = {"redshift_space": True, "ells": [0, 2], "k_hyb": 0.025, "k_max": 0.12, "dk": 0.02}
+    path = tmp_path_factory.mktemp("shortcut") / "data"
+    save(with_drawn_data(geometry(samples=samples, **keys).data, TRUTH["fnl"]), path, force=False)
+    return path
+
+
+@pytest.fixture(scope="module")
+def models(folder):
+    @cache
+    def model(is_expected, exact):
+        options = {"asimov": TRUTH if is_expected else None, "exact": exact}
+        return model_of({"a": ("Hybrid", folder, options)}, **PARAMS)
+
+    return model
+
+
+@pytest.fixture(autouse=True)
+def factorisations(monkeypatch):
+    calls, plain = [], JointModes.evaluate
+    monkeypatch.setattr("cobaya_hybrid.inference.shortcut.LEAST_MODES", 1)
+    monkeypatch.setattr(JointModes, "evaluate", lambda *a: calls.append(1) or plain(*a))
+    return calls
+
+
+def scores(model, x):
+    """ln L, and the modes' chi-square."""
+    values, derived = model.loglikes(dict(zip(TRUTH, x, strict=True)), as_dict=True)
+    return values["a"], derived["chi2_spherical"]
+
+
+@pytest.mark.parametrize("is_expected", [False, True])
+def test_it_is_the_full_calculation_near_the_peak_and_far_off(models, factorisations, is_expected):
+    fast, full = models(is_expected, False), models(is_expected, True)
+    start, rng = np.array([*TRUTH.values()], float), np.random.default_rng(0)
+    best = minimize(lambda x: -scores(full, start + STEPS * x)[0], np.zeros(6), tol=1e-3)
+    units = rng.standard_normal((120, 6))
+    units *= (rng.uniform(0, 5, 120) / np.linalg.norm(units, axis=1))[:, None]
+    points = start + STEPS * (best.x + units @ np.linalg.cholesky(best.hess_inv).T)
+    points[:, 3] = np.minimum(np.abs(points[:, 3]), 20)
+    points[:, 4] = np.clip(points[:, 4], -3e3, 3e3)
+    expected = np.array([scores(full, x) for x in points])
+    scores(fast, start)
+    factorisations.clear()
+    errors = np.abs([scores(fast, x) for x in points] - expected).max(axis=0)
+    assert 0 < errors[0] < 0.05 and errors[1] < 0.2
+    assert len(factorisations) < len(points) * 2 / 3
+    for far in ([-990, 3, 2, 2, 0, 1], [60, 1, 2, 2, 0, 1]):
+        assert scores(fast, far) == pytest.approx(scores(full, far), abs=1e-8)
+
+
+def test_it_does_not_depend_on_earlier_steps(folder, models):
+    first, second = models(False, False), model_of({"a": ("Hybrid", folder)}, **PARAMS)
+    scores(second, [-500, 1, 5, 9, 1e3, 2])
+    assert scores(first, TRUTH.values()) == pytest.approx(scores(second, TRUTH.values()), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("options", "cosmology", "is_fast"),
+    [({}, {}, True), ({"template_tolerance": 0}, {}, False), ({}, {"ns": free(0.9, 1)}, False)],
+)
+def test_it_serves_a_fixed_fnl_but_only_a_fixed_cosmology(
+    folder, models, factorisations, options, cosmology, is_fast
+):
+    point = {"a_b1": 3.0, "b_b1": 2.0} | dict.fromkeys(cosmology, 0.96)
+    model = model_of({"a": ("Hybrid", folder, options)}, FIDUCIAL | cosmology, fnl=60)
+    expected = scores(models(False, True), [60, 3, 2, 0, 0, 1])[0]
+    model.loglike(point | {"b_b1": 2.1})
+    factorisations.clear()
+    assert model.loglike(point)[0] == pytest.approx(expected, abs=0.02)
+    assert len(factorisations) == (not is_fast)
