@@ -27,7 +27,7 @@ _CASES: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
 
 def write_data(case: str, folder: Path) -> None:
     name, changes, splits = _CASES[case]
-    keys = read_yaml(_SURVEYS / f"{name}.yaml") | changes
+    keys: dict[str, Any] = read_yaml(_SURVEYS / f"{name}.yaml") | changes
     samples = {}
     for sample, k_hyb in splits.items():
         own = keys["samples"][sample]

@@ -60,7 +60,7 @@ def multipole_row(mesh: int, factor: float) -> Row:
 def rows() -> Iterator[Row]:
     chunks = [_objects(CHUNK_ROWS, seed) for seed in range(10_000_000 // CHUNK_ROWS)]
     yield from (transform_row(chunks, k_hyb) for k_hyb in (0.04, 0.1, 0.2))
-    yield from (multipole_row(128, 4), multipole_row(256, 2.5))
+    yield from (multipole_row(128, 3.5), multipole_row(256, 2.5))
 
     catalogue, folder = RESULTS / "benchmark.fits", RESULTS / "benchmark"
     command_cost("mock", "data/demo.yaml", "--b1", 3.5, "-fqo", catalogue)

@@ -94,11 +94,11 @@ def offset(count: int) -> Iterator[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checks", nargs="*", default=["coverage", "offset"])
-    parser.add_argument("--mocks", type=int, default=500)
+    parser.add_argument("--mocks", type=int, default=1500)
     args = parser.parse_args()
     checks = {
         "coverage": (coverage(args.mocks), ["survey", "true f_NL", *COLUMNS]),
-        "offset": (offset(args.mocks // 4), ["", "shift of b1"]),
+        "offset": (offset(args.mocks // 12), ["", "shift of b1"]),
     }
     run_checks("lognormal", {name: checks[name] for name in args.checks})
 

@@ -19,8 +19,9 @@ from cobaya_hybrid.arrays import ComplexArray, FloatArray
 from cobaya_hybrid.cartesian.bins import Lattice
 from cobaya_hybrid.survey.selection import Objects
 
-# Relative error of one wavevector's amplitude. It is random, and far smaller in a bin's mean.
-_TOLERANCE = 1e-3
+# A bound on the relative error of one wavevector's amplitude, ten times the usual one.
+# It is random, and far smaller again in a bin's mean.
+_TOLERANCE = 2.5e-3
 
 
 def legendre_factors(ells: tuple[int, ...], unit: FloatArray) -> Iterator[tuple[int, FloatArray]]:
