@@ -1,5 +1,6 @@
 """Spherical Bessel functions in bulk, and their zeros."""
 
+from itertools import product
 from math import comb
 
 import numpy as np
@@ -42,10 +43,10 @@ def wigner_squared(a: int, b: int, c: int) -> float:
     half, odd = divmod(a + b + c, 2)
     if odd or max(a, b, c) > half:
         return 0.0
-    product = 1
+    count = 1
     for degree in (a, b, c):
-        product *= comb(2 * (half - degree), half - degree)
-    return product / (comb(2 * half, half) * (2 * half + 1))
+        count *= comb(2 * (half - degree), half - degree)
+    return count / (comb(2 * half, half) * (2 * half + 1))
 
 
 def multipole_bessels(ells: tuple[int, ...], degrees: IntArray, x: FloatArray) -> FloatArray:
@@ -55,13 +56,10 @@ def multipole_bessels(ells: tuple[int, ...], degrees: IntArray, x: FloatArray) -
     """
     reach = np.arange(-max(ells), max(ells) + 1, 2)
     needed = np.unique(np.abs(np.add.outer(degrees, reach)))
-    mixing = [
-        [
-            (-1) ** (abs(n - L) // 2) * (2 * n + 1) * wigner_squared(ell, L, n)
-            for n in needed.tolist()
-        ]
-        for ell in ells
-        for L in degrees.tolist()
-    ]
-    table = np.array(mixing) @ bessel_table(needed, x).reshape(needed.size, -1)
+    mixing = np.zeros((len(ells), len(degrees), needed.size))
+    for (i, ell), (j, L) in product(enumerate(ells), enumerate(degrees.tolist())):
+        for n in range(abs(L - ell), L + ell + 1, 2):
+            weight = (-1) ** (abs(n - L) // 2) * (2 * n + 1) * wigner_squared(ell, L, n)
+            mixing[i, j, np.searchsorted(needed, n)] = weight
+    table = mixing.reshape(-1, needed.size) @ bessel_table(needed, x).reshape(needed.size, -1)
     return table.reshape(len(ells), len(degrees), *x.shape)

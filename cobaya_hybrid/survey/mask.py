@@ -1,13 +1,13 @@
 """Functions on the sphere with sharp edges: HEALPix maps and boxes in longitude and latitude."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import ducc0
 import healpy as hp
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.arrays import BoolArray, FloatArray, IntArray
 from cobaya_hybrid.maths.harmonics import degrees_of, from_alm
 from cobaya_hybrid.maths.quadrature import gauss_panels
 
@@ -16,9 +16,20 @@ FINE_NSIDE = 512
 _HEALPY_FRAMES = {"equatorial": "C", "galactic": "G", "ecliptic": "E"}
 
 
+def _directions(nside: int) -> FloatArray:
+    return np.array(hp.pix2vec(nside, np.arange(12 * nside**2)))
+
+
+@cache
+def _fine_directions() -> FloatArray:
+    directions = _directions(FINE_NSIDE)
+    directions.flags.writeable = False
+    return directions
+
+
 def pixel_directions(nside: int) -> FloatArray:
     """Unit vectors of the RING pixels' centres, with axes (3, pixel)."""
-    return np.array(hp.pix2vec(nside, np.arange(12 * nside**2)))
+    return _fine_directions() if nside == FINE_NSIDE else _directions(nside)
 
 
 @lru_cache(maxsize=4)
@@ -114,8 +125,9 @@ class BoxMask:
         return ((east <= self.width) & (z >= low) & (z <= high)).astype(float)
 
     def on_pixels(self, nside: int) -> FloatArray:
-        fine = max(nside, self.nside)
-        return resample(self(pixel_directions(fine)), nside)
+        if nside > FINE_NSIDE or self.is_full:
+            return self(pixel_directions(nside))
+        return resample(_fine_box(self).astype(float), nside)
 
     def harmonics(self, lmax: int) -> FloatArray:
         """Exact integrals: closed-form in longitude, Gauss-Legendre in latitude."""
@@ -126,6 +138,11 @@ class BoxMask:
         around = width * np.sinc(m * width / (2 * np.pi)) * np.exp(-1j * m * middle)
         rings = np.outer(weights * np.sin(theta), around)[None]
         return from_alm(ducc0.sht.leg2alm(leg=rings, lmax=lmax, theta=theta, spin=0), lmax)
+
+
+@lru_cache(maxsize=8)
+def _fine_box(box: BoxMask) -> BoolArray:
+    return box(_fine_directions()) > 0
 
 
 Mask = PixelMask | BoxMask

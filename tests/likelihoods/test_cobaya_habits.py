@@ -135,7 +135,7 @@ def test_a_run_that_sets_the_additions_uses_and_keeps_them(info, grown):
 def test_whatever_a_run_leaves_out_takes_the_documented_default(kind):
     defaults = getattr(cobaya_hybrid, f"{kind}Likelihood").get_defaults()
     for name in defaults.keys() & FitOptions.model_fields:
-        assert defaults[name] == getattr(FitOptions(), name)
+        assert FitOptions.among({name: defaults[name]}) == FitOptions()
     fixed = {name: each["value"] for name, each in defaults["params"].items() if "value" in each}
     point = {"b1": 2.0, "fnl": 10.0}
     assert parameters.make_tracer(point | fixed) == parameters.make_tracer(point)
