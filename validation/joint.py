@@ -98,20 +98,19 @@ def splits(count: int = 20) -> Iterator[Row]:
     axes = [grid_axis(name, truth[name], errors[name], 31) for name in truth]
     half = {"nbar": keys["nbar"] / 2}
     east, west = ({"mask": {"ra": ra, "dec": keys["mask"]["dec"]}} for ra in ([0, 180], [180, 360]))
-    cases: dict[str, tuple[Any, Any, str]] = {
-        "at random": (half, half, "global"),
-        "into two regions, with no integral constraint": (east, west, "none"),
-        "into two regions, each with its own": (east, west, "global"),
+    free = {"integral_constraint": "none"}
+    more = free | {"k_hyb": 0.035, "concentration": 0.1}
+    cases: dict[str, tuple[Any, Any, dict[str, Any]]] = {
+        "at random": (half, half, {}),
+        "into two regions, with no integral constraint": (east, west, free),
+        "the same, with more modes": (east, west, more),
+        "into two regions, each with its own": (east, west, {}),
     }
-    for label, (first, second, constraint) in cases.items():
+    for label, (first, second, changes) in cases.items():
         results = []
         surveys: list[dict[str, Any]] = [{"a": {}}, {"a": first, "b": second}]
         for samples in surveys:
-            source = keys | {
-                "integral_constraint": constraint,
-                "galaxies": columns,
-                "samples": samples,
-            }
+            source = keys | changes | {"galaxies": columns, "samples": samples}
             readings = []
             for index, objects in enumerate(catalogues):
                 chance = np.random.default_rng(index).random(objects.weight.size) - 0.5
@@ -136,7 +135,8 @@ def splits(count: int = 20) -> Iterator[Row]:
             f"{rms[1]:.1%}",
             f"{change.mean():+.1%}",
         ]
-        is_exempt = first is east and constraint == "global"
+        # Two regions lose the pairs across their border, unless the modes hold those.
+        is_exempt = first is east and changes is not more
         yield [label, f"{sigma.mean():.0f}", *cells], is_exempt or (rms[0] < 0.15 and rms[1] < 0.05)
 
 
