@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from cobaya import get_model, mpi, run
 
-from benchmarks.drawn import with_drawn_data
 from benchmarks.steps import fixed_run, settled_step
 from cobaya_hybrid import prepare
 from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.storage.store import save
+from validation.drawn import with_drawn_data
 from validation.suites import RESULTS, TEAM, write_table
 
 _SURVEYS = Path("data/forecasts").absolute()

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks.drawn import with_drawn_data
 from benchmarks.steps import sampled_steps, settled_step
 from benchmarks.timing import command_cost
 from cobaya_hybrid.files.text.yaml_file import read_yaml
@@ -20,6 +19,7 @@ from cobaya_hybrid.storage.store import load, save
 from cobaya_hybrid.survey.build import build_setup, survey_volume
 from cobaya_hybrid.survey.samples import read_samples
 from validation import suites
+from validation.drawn import with_drawn_data
 
 _TEMPLATE = Path("data/forecasts/desi_like.yaml").absolute()
 _FOLDER = (suites.RESULTS / "scale").absolute()

@@ -37,7 +37,9 @@ sampler:
   mcmc:
     drag: true
     learn_proposal_Rminus1_max: 30
-    Rminus1_stop: 0.02
+    oversample_power: 0.6  # more nuisance steps in each drag
+    Rminus1_stop: 0.05  # enough for a first look; lower both for a paper
+    Rminus1_cl_stop: 0.4
     seed: 1
 
 output: chains/hybrid_cosmology

@@ -21,6 +21,7 @@ from cobaya_hybrid.physics.tracer import DELTA_C, Tracer
 from cobaya_hybrid.storage.dataset import Cross, CrossGeometry, Dataset, Reading
 from cobaya_hybrid.studies.validate import summarise
 from validation.coverage import COLUMNS, summary_cells
+from validation.drawn import ideal_summaries
 from validation.suites import (
     RESULTS,
     SURVEYS,
@@ -147,8 +148,10 @@ def coverage(count: int) -> Iterator[Row]:
     fits["plain product of hybrids"] = Fit(as_independent(data), "hybrid")
     for label, fit in fits.items():
         fnl, first, _ = summarise(label, fit, mocks, truth_of(data, 0))
-        is_right = abs(fnl.bias) < 0.1 and abs(fnl.coverage - 0.68) < 0.04
+        is_right = abs(fnl.peak_bias) < 0.1 and abs(fnl.coverage - 0.68) < 0.04
         yield [label, *summary_cells(fnl), *summary_cells(first)], is_right or label != "hybrid"
+    fnl, first, _ = ideal_summaries(data)
+    yield [fnl.method, *summary_cells(fnl), *summary_cells(first)], True
 
 
 def as_independent(data: Dataset) -> Dataset:

@@ -11,9 +11,10 @@ from cobaya_hybrid.inference.options import KINDS, FitOptions
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.studies.validate import Summary, summarise
 from validation.coverage import COLUMNS, summary_cells
+from validation.drawn import ideal_summaries
 from validation.suites import geometry, mocks_of, truth_of, write_table
 
-# The hybrid's f_NL must be within these of no bias, in sigma, and of 68% coverage.
+# The hybrid's f_NL must peak within this many sigma of the truth, and cover within this of 68%.
 _BIAS, _COVERAGE = 0.15, 0.06
 
 
@@ -31,7 +32,8 @@ def summaries(
 ) -> list[list[Summary]]:
     """Of f_NL and b1, under each model."""
     truth = truth_of(data, 0.0)
-    return [summarise(label, fit, mocks, truth) for label, fit in _fits(name, changes, data)]
+    rows = [summarise(label, fit, mocks, truth) for label, fit in _fits(name, changes, data)]
+    return [*rows, ideal_summaries(data)]
 
 
 def main() -> None:
@@ -46,7 +48,7 @@ def main() -> None:
         mocks = mocks_of(prepared, 0.0, args.mocks, "gaussian")
         for fnl, b1 in summaries(name, changes, prepared.data, mocks):
             rows.append([name, fnl.method, *summary_cells(fnl), *summary_cells(b1)])
-            is_right = abs(fnl.bias) < _BIAS and abs(fnl.coverage - 0.68) < _COVERAGE
+            is_right = abs(fnl.peak_bias) < _BIAS and abs(fnl.coverage - 0.68) < _COVERAGE
             failed += [name] * (fnl.method == "hybrid" and not is_right)
         write_table("light_cone", ["survey", "likelihood", *COLUMNS], rows)
     if failed:

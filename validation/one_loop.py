@@ -1,31 +1,35 @@
 """The one-loop model on the mean spectra of 25 Abacus N-body boxes, and the terms that it omits."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from cobaya import get_model, run
+from cobaya import run
+from numpy.polynomial.chebyshev import chebvander
 from scipy.optimize import minimize
 
-from cobaya_hybrid import prepare
+from cobaya_hybrid import CartesianLikelihood, prepare
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.files.text.yaml_file import read_yaml
-from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.fit import Fit, Templates
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.maths.quadrature import gauss_panels
-from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.cosmology import LinearTheory, from_camb
 from cobaya_hybrid.physics.tracer import DELTA_C, Tracer
 from cobaya_hybrid.storage.dataset import Dataset
 from validation.suites import RESULTS, Row, run_checks
 
 _BOXES = 25
 _FOLDER = RESULTS / "abacus"
-# The prior's limits, and a step that is below the posterior's width.
-_COSMOLOGY = {"H0": (55, 80, 0.2), "omch2": (0.08, 0.16, 1e-3), "logA": (2, 4, 0.02)}
-_NUISANCE = {"b1": 0.02, "b2_s8": 0.05, "bs_s8": 0.05, "shot_offset": 100.0}
+# Half-widths of the flat priors, which are over five sigma, and the polynomials' nodes across them.
+_REACH, _NODES = {"H0": 4.0, "omch2": 0.028, "logA": 0.45}, 7
+_RANK = 30
+_NUISANCE = ("b1", "b2_s8", "bs_s8", "shot_offset")
 
 
 def best_amplitude(data: Dataset, options: FitOptions) -> tuple[float, float, float]:
@@ -67,49 +71,80 @@ def amplitudes(path: Path) -> Iterator[Row]:
         yield cells, label != "one loop" or abs(shift) < 0.035
 
 
-def _first_proposal(model: Any, truth: dict[str, float]) -> tuple[dict[str, float], FloatArray]:
-    """The best nuisance parameters at the true cosmology, and the inverse curvature there."""
-    steps = {name: step for name, (*_, step) in _COSMOLOGY.items()} | _NUISANCE
-    unit, start = np.array([*steps.values()]), np.array([*truth.values(), 2, 0, 0, 0])
+def _leading(table: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Two thin factors of a `table` whose first axis spans few dimensions."""
+    sizes = np.abs(table).max(axis=(0, -1), keepdims=True) + 1e-300
+    rows = (table / sizes).reshape(len(table), -1)
+    vectors = np.linalg.eigh(rows @ rows.T)[1][:, -_RANK:]
+    return vectors, np.tensordot(vectors.T, table, 1)
 
-    def misfit(x: FloatArray) -> float:
-        return -float(model.logpost(dict(zip(steps, start + unit * x, strict=True))))
 
-    start[3:] += unit[3:] * minimize(lambda x: misfit(np.r_[0, 0, 0, x]), np.zeros(4)).x
-    moves, middle = np.eye(unit.size) / 2, misfit(np.zeros(unit.size))
-    curvature = np.zeros((unit.size, unit.size))
-    for i, j in zip(*np.tril_indices(unit.size), strict=True):
-        curvature[i, j] = misfit(moves[i] + moves[j]) + misfit(-moves[i] - moves[j]) - 2 * middle
-    own = curvature.diagonal() / 4
-    values, vectors = np.linalg.eigh(2 * (curvature - np.add.outer(own, own)))
-    covariance = (vectors / np.maximum(np.abs(values), 0.01)) @ vectors.T * np.outer(unit, unit)
-    return dict(zip(steps, start.tolist(), strict=True)), covariance
+class Interpolated:
+    """`fit.templates` as polynomials in the cosmology, as a chain through CAMB takes hours."""
+
+    def __init__(self, fit: Fit, fiducial: dict[str, Any]) -> None:
+        self._fit, self._fiducial = fit, fiducial
+        nodes = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
+        self._inverse = np.linalg.inv(chebvander(nodes, _NODES - 1))
+        axes = [fiducial[name] + reach * nodes for name, reach in _REACH.items()]
+        tables = []
+        for shape in product(*axes[:2]):
+            theory = self.exact(*shape, fiducial["logA"]).theories[""]
+            for factor in np.exp(axes[2] - fiducial["logA"]):
+                each = fit.templates({"": replace(theory, power=theory.power * factor)})
+                tables.append((each.multipoles["",], each.loops["",], each.theories[""].sigma8))
+        self._tables = [_leading(np.array(table)) for table in zip(*tables, strict=True)]
+
+    def exact(self, *point: float) -> Templates:
+        cosmology = self._fiducial | dict(zip(_REACH, point, strict=True))
+        return self._fit.templates({"": from_camb(cosmology, self._fit.theories[""].epochs)})
+
+    def __call__(self, *point: float) -> Templates:
+        x = [
+            (value - self._fiducial[n]) / _REACH[n] for n, value in zip(_REACH, point, strict=True)
+        ]
+        weights = np.einsum("i,j,k->ijk", *chebvander(x, _NODES - 1) @ self._inverse).ravel()
+        linear, loops, sigma8 = (np.tensordot(weights @ a, b, 1) for a, b in self._tables)
+        theories: Any = {"": SimpleNamespace(sigma8=sigma8)}
+        tables: Any = {"multipoles": {("",): linear}, "loops": {("",): loops}}
+        return replace(self._fit.fiducial, theories=theories, **tables)
 
 
 def chain(path: Path) -> Iterator[Row]:
     """With the covariance of one box, and the default priors."""
     keys = read_yaml(path)
     covariance = {"file": _BOXES * np.loadtxt(path.parent / keys["covariance"]["file"])}
-    table = path.parent / keys["multipoles"]["file"]
-    prepare(keys | {"covariance": covariance}, _FOLDER / "data", multipoles=table, force=True)
-    truth = {name: keys["fiducial"][name] for name in _COSMOLOGY}
-    params = {n: {"prior": {"min": low, "max": high}} for n, (low, high, _) in _COSMOLOGY.items()}
-    params = keys["fiducial"] | params | {"fnl": 0, "As": "lambda logA: 1e-10 * np.exp(logA)"}
-    params["logA"]["drop"] = True
-    block = {"data_dir": str(_FOLDER / "data"), "model": "one_loop"}
-    info: Any = {"theory": {"camb": None}, "params": params}
-    info["likelihood"] = {"cobaya_hybrid.CartesianLikelihood": block}
-    start, proposal = _first_proposal(model := get_model(info), truth)
-    for name, value in start.items():
-        params[name] = model.info()["params"][name] | {"ref": value}
-    mcmc = {"covmat": proposal, "covmat_params": list(start), "drag": True, "seed": 1}
-    info["sampler"] = {"mcmc": mcmc | {"Rminus1_stop": 0.05, "Rminus1_cl_stop": 0.4}}
-    sampler = run(info, output=str(_FOLDER / "chain"), force=True)[1]
+    table, truth = path.parent / keys["multipoles"]["file"], keys["fiducial"]
+    data = prepare(keys | {"covariance": covariance}, _FOLDER, multipoles=table, force=True)
+    fit = Fit(data, "cartesian", FitOptions(model="one_loop"))
+    observation, interpolated = fit.observe([data.reading]), Interpolated(fit, truth)
+
+    def loglike(templates: Templates, values: Mapping[str, float]) -> float:
+        tracer = Tracer(**{name: values[name] for name in _NUISANCE})
+        return float(fit.evaluate(templates, tracer, observation).loglike.item())
+
+    block = {"data_dir": str(_FOLDER), "model": "one_loop"}
+    defaults = CartesianLikelihood.get_modified_defaults(CartesianLikelihood.get_defaults(), block)
+    params = {name: defaults["params"][name] for name in _NUISANCE}
+    for name, reach in _REACH.items():
+        limits = [truth[name] - reach, truth[name] + reach]
+        params[name] = {"prior": limits, "ref": truth[name], "proposal": reach / 30}
+    likelihood = {
+        "external": lambda **values: loglike(interpolated(*map(values.get, _REACH)), values),
+        "input_params": list(params),
+    }
+    mcmc = {"Rminus1_stop": 0.01, "learn_proposal_Rminus1_max": 30, "learn_every": "200d"}
+    info: Any = {"likelihood": {"box": likelihood}, "params": params}
+    sampler = run(info | {"sampler": {"mcmc": mcmc | {"seed": 1}}}, debug=30)[1]
     samples = sampler.samples(skip_samples=0.1, to_getdist=True)
-    for name, value in truth.items():
+    for name in _REACH:
         mean, error = samples.mean(name), samples.std(name)
-        shift = (mean - value) / error
-        yield [name, value, f"{mean:.4g} ± {error:.2g}", f"{shift:+.2f}"], abs(shift) < 0.5
+        shift = (mean - truth[name]) / error
+        yield [name, truth[name], f"{mean:.4g} ± {error:.2g}", f"{shift:+.2f}"], abs(shift) < 0.5
+    rows = sampler.samples(skip_samples=0.1).data.sample(20, random_state=0).to_dict("records")
+    exact = [loglike(interpolated.exact(*map(row.get, _REACH)), row) for row in rows]
+    error = np.std(np.add(exact, [row["chi2"] / 2 for row in rows]))
+    yield ["ln L less the interpolated one", 0, f"± {error:.3f}", ""], error < 0.05
 
 
 def png_loops(theory: LinearTheory, k: float) -> FloatArray:

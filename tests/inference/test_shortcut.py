@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import minimize
 from surveys import FIDUCIAL, free, geometry, model_of
 
-from benchmarks.drawn import with_drawn_data
 from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.storage.store import save
+from validation.drawn import with_drawn_data
 
 TRUTH = {"fnl": 60, "a_b1": 3, "b_b1": 2, "a_sigma_v": 2, "b_shot_offset": 0, "a_f_scale": 1}
 STEPS = np.array([30, 0.01, 0.01, 1, 100, 0.02])
