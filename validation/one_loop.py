@@ -56,13 +56,13 @@ def best_amplitude(data: Dataset, options: FitOptions) -> tuple[float, float, fl
 
 def amplitudes(path: Path) -> Iterator[Row]:
     data = prepare(path)
-    free_b3 = {"b3_s8": {"scale": 0.5}}
+    fixed_b3 = {"b3_s8": {"scale": 0}}
     cases: dict[str, dict[str, Any]] = {
         "linear, to 0.1": {"k_max": 0.1},
         "linear": {},
         "one loop": {"model": "one_loop"},
         "one loop, to 0.15": {"model": "one_loop", "k_max": 0.15},
-        "one loop, `b3_s8` free": {"model": "one_loop", "priors": free_b3},
+        "one loop, `b3_s8` fixed": {"model": "one_loop", "priors": fixed_b3},
     }
     for label, options in cases.items():
         shift, error, chi2 = best_amplitude(data, checked := FitOptions(**options))

@@ -45,8 +45,15 @@ class Normal(Settings):
 
 
 # At 0.2 h/Mpc, these allow half of the linear power in each counterterm, and about the power of
-# luminous red galaxies in each noise. The spectrum cannot tell b3 from bs and alpha0.
-LINEAR_WIDTHS = {"b3_s8": 0, "alpha0": 12.5, "alpha2": 12.5, "alpha4": 12.5, "sn2": 2e5, "sn4": 5e6}
+# luminous red galaxies in each noise.
+LINEAR_WIDTHS = {
+    "b3_s8": 0.5,
+    "alpha0": 12.5,
+    "alpha2": 12.5,
+    "alpha4": 12.5,
+    "sn2": 2e5,
+    "sn4": 5e6,
+}
 
 
 class FitOptions(Settings):

@@ -30,9 +30,9 @@ covariance_scaling: true
 mock_correction: hartlap
 # linear, or one_loop, which also samples b2_s8, bs_s8 and shot_offset
 model: linear
-# For one_loop: integrate over alpha0, alpha2, alpha4, sn2 and sn4, or else sample them
+# For one_loop: integrate over b3_s8, alpha0, alpha2, alpha4, sn2 and sn4, or else sample them
 marginalise: true
-# Other normal priors for those or b3_s8, as in {alpha0: {loc: 0, scale: 30}}
+# Other normal priors for those, as in {alpha0: {loc: 0, scale: 30}}
 priors:
 
 type: LSS

@@ -20,7 +20,7 @@ from cobaya_hybrid.report.saved_fit import saved_fits
 from validation.one_loop import best_amplitude
 
 K = np.linspace(0.02, 0.2, 19)
-LINEAR = ["alpha0", "alpha2", "alpha4", "sn2", "sn4"]
+LINEAR = ["b3_s8", "alpha0", "alpha2", "alpha4", "sn2", "sn4"]
 POINT = {"b1": 2.0, "b2_s8": 0.2, "bs_s8": -0.1, "shot_offset": 300.0}
 LOOPS = {"model": "one_loop"}
 
@@ -60,26 +60,26 @@ def test_the_marginal_likelihood_is_the_integral_of_the_sampled_one(box, kind):
     )
     assert set(sampled.parameterization.sampled_params()) == {*POINT, *LINEAR}
     assert set(marginal.parameterization.sampled_params()) == set(POINT)
-    units = np.array([1, 1, 1, 1e4, 1e5])
+    units = np.array([0.05, 1, 1, 1, 1e4, 1e5])
     for point in (POINT, POINT | {"b1": 2.05, "b2_s8": 0.1}):
 
         def value(x, point=point):
             return sampled.logpost(point | dict(zip(LINEAR, x * units, strict=True)))
 
-        steps, top = np.eye(5), value(np.zeros(5))
+        steps, top = np.eye(6), value(np.zeros(6))
         slope = np.array([value(a) - value(-a) for a in steps]) / 2
         curvature = np.array(
             [[value(a) + value(b) - value(a + b) - top for a in steps] for b in steps]
         )
         covariance = np.linalg.inv(curvature)
-        density = multivariate_normal(covariance @ slope, covariance).logpdf(np.zeros(5))
+        density = multivariate_normal(covariance @ slope, covariance).logpdf(np.zeros(6))
         assert marginal.logpost(point) == pytest.approx(
             top - density + np.log(units).sum(), abs=1e-4
         )
 
 
 def test_chains_agree_and_are_plotted_with_the_linear_parameters_restored(box, tmp_path):
-    chains, priors = [], {name: {"scale": 0} for name in ("alpha4", "sn4")}
+    chains, priors = [], {name: {"scale": 0} for name in ("b3_s8", "alpha4", "sn4")}
     for marginalise in (True, False):
         block = LOOPS | {
             "data_dir": str(box),
