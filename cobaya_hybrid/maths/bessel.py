@@ -1,5 +1,6 @@
 """Spherical Bessel functions in bulk, and their zeros."""
 
+from functools import lru_cache
 from itertools import product
 from math import comb
 
@@ -11,6 +12,13 @@ from cobaya_hybrid.arrays import FloatArray, IntArray
 
 # A cubic spline with this step is good to 1e-7 of the envelope.
 _TABLE_STEP = 0.08
+_BLOCK = 256
+
+
+@lru_cache(maxsize=20_000)
+def _table_block(degree: int, index: int) -> FloatArray:
+    """Most tables repeat the entries of an earlier one."""
+    return spherical_jn(degree, _TABLE_STEP * np.arange(index * _BLOCK, (index + 1) * _BLOCK))
 
 
 def bessel_table(degrees: IntArray, x: FloatArray) -> FloatArray:
@@ -19,7 +27,9 @@ def bessel_table(degrees: IntArray, x: FloatArray) -> FloatArray:
     grid = np.arange(0, x.max() + 4 * _TABLE_STEP, _TABLE_STEP)
     if x.size < 2 * grid.size:
         return spherical_jn(degrees.reshape(-1, *[1] * x.ndim), x)
-    return CubicSpline(grid, spherical_jn(degrees[:, None], grid), axis=1)(x)
+    blocks = range(-(-grid.size // _BLOCK))
+    table = np.array([[_table_block(l, i) for i in blocks] for l in degrees.tolist()])
+    return CubicSpline(grid, table.reshape(degrees.size, -1)[:, : grid.size], axis=1)(x)
 
 
 def bessel_zeros(limit: float) -> list[FloatArray]:
