@@ -44,7 +44,8 @@ def known_keys(values: Mapping[Any, Any], known: list[str]) -> dict[str, Any]:
 Folded = BeforeValidator(folded)
 Listed = BeforeValidator(listed)
 # YAML reads `yes` and `on` as true, which would pass for 1.
-Number = Annotated[float, BeforeValidator(_not_boolean)]
+NotBoolean = BeforeValidator(_not_boolean)
+Number = Annotated[float, NotBoolean]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 

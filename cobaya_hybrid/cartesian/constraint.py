@@ -1,8 +1,8 @@
 """What the integral constraints and the removal of templates do to the expected multipoles.
 
-The estimator sees delta - sum_a t_a(direction) d_a(s). Here t_0 = 1, the other t_a are the
-templates, and d_a is the mean of t_a delta over the footprint: in each shell for the radial
-constraint, over all shells otherwise. In harmonics the estimator is
+The estimator sees delta - sum_a t_a(direction) d_a(s). The t_a are the orthonormal patterns of
+`survey.patterns`, and d_a is the mean of t_a delta over the footprint: in each shell for the radial
+constraint and the observer's dipole, over all shells otherwise. In harmonics the estimator is
 
     P_l = (2l + 1) (4 pi / I) sum_LM a^l_LM a^0_LM,   a^l_LM = int W delta g_lL(k s) Y_LM,
 
@@ -27,30 +27,33 @@ from cobaya_hybrid.survey.radial import RadialSelection
 from cobaya_hybrid.survey.selection import Selection
 
 _MAX_DEGREE = 96
-# Above this k R, a constraint on a few numbers is lost among a bin's thousands of modes.
+# Above this k R, plus twice the degree of an angular constraint, the patterns that do not change
+# with distance are lost among a bin's thousands of modes.
 _GLOBAL_REACH = 50
 
 
 @dataclass(frozen=True)
-class Patterns:
-    """The patterns T_a = M t_a that are fitted and subtracted from one side, whose mask is M.
+class Side:
+    """The patterns T_a = M t_a that are fitted and subtracted from a sample whose mask is M.
 
-    T_aL is the part of degree L.
+    T_aL is the part of degree L. Patterns that are fitted in the same way form a group.
     """
 
-    name: str  # of the side: first or second
-    by_shell: bool  # whether the first one is fitted in each shell
-    crossed: FloatArray  # int T_aL M' T_aL' / int M, for the other side's M'; axes (a, L, L')
+    name: str  # first or second
+    by_shell: tuple[bool, ...]  # whether each group is fitted in each shell
+    power: FloatArray  # sum_a int T_aL^2 / int M, with axes (group, L)
+    crossed: FloatArray  # sum_a int T_aL M' T_aL' / int M for the other's M'; axes (group, L, L')
 
     def removed(self, plain: FloatArray, overall: FloatArray) -> list[FloatArray]:
-        """What each pattern takes from radial functions: themselves, or their mean `overall`."""
-        return [plain if self.by_shell and a == 0 else overall for a in range(len(self.crossed))]
+        """What each group takes from radial functions: themselves, or their mean `overall`."""
+        return [plain if by_shell else overall for by_shell in self.by_shell]
 
 
 @dataclass(frozen=True)
 class Removal:
-    sides: tuple[Patterns, ...]
-    spectra: FloatArray  # int T_aL T'_bL / sqrt(int M int M'), with axes (a, b, L)
+    sides: tuple[Side, ...]
+    # sum_ab S_abL S_abL' for S_abL = int T_aL T'_bL / sqrt(int M int M'), as (group, group, L, L')
+    spectra: FloatArray
 
     @property
     def size(self) -> int:
@@ -77,7 +80,7 @@ class Removal:
         for first, crossed, spectra in zip(left, self.sides[0].crossed, self.spectra, strict=True):
             total -= crossed @ mean(first, plain[-1])
             for second, spectrum in zip(right, spectra, strict=True):
-                total += spectrum[:, None] * (spectrum @ mean(first, second))[:, None]
+                total += spectrum @ mean(first, second)
         return total.reshape(-1, self.size, *sizes)
 
 
@@ -87,39 +90,51 @@ def bin_mean(left: FloatArray, right: FloatArray, weights: FloatArray) -> FloatA
 
 
 def _reach(pair: SelectionPair, bins: Bins) -> float:
-    if any(side.integral_constraint == "radial" for side in pair.sides):
+    if any(side.removed.by_shell.size for side in pair.sides):
         return float(bins.edges.max())
-    return float(min(bins.edges.max(), _GLOBAL_REACH / min(each.r_max for each in pair.radials)))
+    phase = _GLOBAL_REACH + 2 * max(side.footprint.degree for side in pair.sides)
+    return float(min(bins.edges.max(), phase / min(each.r_max for each in pair.radials)))
 
 
-def _crossed(patterns: FloatArray, other: Selection, lmax: int) -> FloatArray:
-    """int T_aL M' T_aL', for the harmonics of the `patterns`."""
-    sphere, crossed = SphereGrid(4 * lmax), np.zeros((len(patterns), lmax + 1, lmax + 1))
+def _crossed(groups: Sequence[FloatArray], other: Selection, lmax: int) -> FloatArray:
+    """sum_a int T_aL M' T_aL', for each group of the patterns' harmonics."""
+    sphere, crossed = SphereGrid(4 * lmax), np.zeros((len(groups), lmax + 1, lmax + 1))
     mask = (sphere.synthesis(other.footprint.mask.harmonics(2 * lmax)) * sphere.weights).ravel()
-    for matrix, pattern in zip(crossed, patterns, strict=True):
-        bands = [sphere.synthesis(pattern * (degrees_of(lmax) == L)) for L in range(lmax + 1)]
-        flat = np.reshape(bands, (lmax + 1, -1))
-        matrix[:] = (flat * mask) @ flat.T
+    bands = [degrees_of(L) == L for L in range(lmax + 1)]
+    for matrix, patterns in zip(crossed, groups, strict=True):
+        for pattern in patterns:
+            parts = [sphere.synthesis(pattern[: band.size] * band).ravel() for band in bands]
+            matrix += (np.array(parts) * mask) @ np.transpose(parts)
     return crossed
+
+
+def _spectra(first: FloatArray, second: FloatArray, lmax: int) -> FloatArray:
+    """sum_ab S_abL S_abL', for two groups of the patterns' harmonics."""
+    bands, total = [slice(L**2, (L + 1) ** 2) for L in range(lmax + 1)], np.zeros((lmax + 1,) * 2)
+    for some in np.array_split(first, 1 + len(first) // 64):
+        spectra = np.array([(some[:, band] @ second[:, band].T).ravel() for band in bands])
+        total += spectra @ spectra.T
+    return total
 
 
 def removal_of(pair: SelectionPair, bins: Bins) -> Removal | None:
     """None if nothing is subtracted."""
-    used = [side.footprint.patterns[side.integral_constraint == "none" :] for side in pair.sides]
-    if not any(used):
+    if not any(rows.size for side in pair.sides for rows in side.removed):
         return None
     lmax = min(_MAX_DEGREE, int(_reach(pair, bins) * pair.radius) + 16)
     if all(side.footprint.is_isotropic for side in pair.sides):
-        lmax = 0
+        lmax = max(side.footprint.degree for side in pair.sides)
     sides, scaled = [], []
-    for index, (own, other) in enumerate(zip(pair.sides, pair.sides[::-1], strict=True)):
-        harmonics = np.reshape(
-            [each.harmonics(lmax) for each in used[index]], (-1, (lmax + 1) ** 2)
-        )
-        scaled.append(harmonics / np.sqrt(own.footprint.mask.integral))
-        name, by_shell = ("first", "second")[index], own.integral_constraint == "radial"
-        sides.append(Patterns(name, by_shell, _crossed(scaled[-1], other, lmax)))
-    return Removal(tuple(sides), degree_sums(scaled[0][:, None] * scaled[-1]))
+    for name, own, other in zip(("first", "second"), pair.sides, pair.sides[::-1], strict=False):
+        masked, norm = own.footprint.patterns.masked(lmax), np.sqrt(own.footprint.mask.integral)
+        kinds = dict(zip((True, False), own.removed, strict=True))
+        groups = {kind: masked.harmonics(rows) / norm for kind, rows in kinds.items() if rows.size}
+        scaled.append(list(groups.values()))
+        power = np.array([degree_sums(np.sum(each**2, axis=0)) for each in scaled[-1]])
+        sides.append(Side(name, tuple(groups), power, _crossed(scaled[-1], other, lmax)))
+    spectra = [[_spectra(first, second, lmax) for second in scaled[-1]] for first in scaled[0]]
+    shape = len(scaled[0]), len(scaled[-1]), lmax + 1, lmax + 1
+    return Removal(tuple(sides), np.reshape(spectra, shape))
 
 
 def _radial_rule(radial: RadialSelection, k_max: float, q_max: float) -> tuple[FloatArray, ...]:
@@ -158,8 +173,9 @@ def constraint_terms(
         if len(pair.sides) == 1:
             (s, counts), radial, own = rules[0], pair.radials[0], plain[0]
             shell_noise = radial.noise(s) / (radial.window(s) * counts)
-            for a, taken in enumerate(removal.sides[0].removed(own, overall[0])):
+            side = removal.sides[0]
+            for taken, power in zip(side.removed(own, overall[0]), side.power, strict=True):
                 lost = taken * (taken[0] - own[0]) - own * taken[0]
-                noise[:, index] += lost @ shell_noise @ weights @ removal.spectra[a, a]
+                noise[:, index] += lost @ shell_noise @ weights @ power
     scale = 4 * np.pi * (2 * np.array(ELLS) + 1) / pair.norm
     return matrix * scale[:, None, None, None], noise * scale[:, None]

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
-from cobaya_hybrid.maths.harmonics import SphereGrid
 from cobaya_hybrid.maths.quadrature import band_limit, chebyshev_nodes, chebyshev_weights
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.survey.selection import Objects, Selection
@@ -18,29 +17,27 @@ _CHUNK_POINTS = 3_000_000
 
 
 class SmoothDensity:
-    """Densities of the form sum_a pattern_a(direction) profile_a(s), for a footprint's patterns."""
+    """Densities of the form mask(direction) sum_a pattern_a(direction) profile_a(s)."""
 
     def __init__(self, selection: Selection, k_max: float) -> None:
-        radial = selection.radial
+        radial, footprint = selection.radial, selection.footprint
         self.limits = radial.r_min, radial.r_max
         self.count = band_limit(k_max * (radial.r_max - radial.r_min) / 2)
-        lmax = band_limit(k_max * radial.r_max) + 4
-        sphere = SphereGrid(2 * lmax)
-        self.directions = sphere.directions.reshape(3, -1)
-        footprint = selection.footprint
-        maps = [sphere.synthesis(p.harmonics(lmax)) * sphere.weights for p in footprint.patterns]
-        self.patterns = np.reshape(maps, (len(maps), -1)) / footprint.mask.integral
+        self.masked = footprint.patterns.masked(band_limit(k_max * radial.r_max) + 4)
+        self.directions = self.masked.sphere.directions.reshape(3, -1)
+        self.shares = self.masked.sphere.weights / footprint.mask.integral
 
     def profile(self, s: FloatArray, counts: FloatArray) -> FloatArray:
         """Weighted `counts` at the distances `s`, moved to the grid's shells."""
         return counts @ chebyshev_weights(*self.limits, self.count, s)
 
-    def points(self, profiles: FloatArray, team: Team) -> Iterator[Objects]:
-        """This rank's part of the grid, for one row of `profiles` per pattern."""
+    def points(self, patterns: FloatArray, profiles: FloatArray, team: Team) -> Iterator[Objects]:
+        """This rank's part of the grid, for a row of `profiles` to each row of `patterns`."""
+        maps = np.array([(self.masked.values(row) * self.shares).ravel() for row in patterns])
         distances = chebyshev_nodes(*self.limits, self.count)
         size = self.directions.shape[1]
         mine = np.array(team.share(range(self.count)), dtype=int)
         for shells in np.array_split(mine, 1 + mine.size * size // _CHUNK_POINTS):
-            weight = profiles[:, shells].T @ self.patterns[: len(profiles)]
+            weight = profiles[:, shells].T @ maps
             directions = np.tile(self.directions, shells.size)
             yield Objects(directions, np.repeat(distances[shells], size), weight.ravel())

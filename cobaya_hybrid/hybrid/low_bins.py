@@ -28,14 +28,14 @@ from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.covariance import ModeSpace
 from cobaya_hybrid.spherical.cross import CrossSpace, Patch, joint_couplings
 from cobaya_hybrid.survey.joint import Setups
-from cobaya_hybrid.survey.selection import Selection
+from cobaya_hybrid.survey.selection import Footprint, Selection
 
 # Bins that end below this k R are exact.
 PHASE = 16.0
 _FIELD_DEGREES = 96
 # A radial function is left out if it carries less than this share of a wave's square.
 _NEGLIGIBLE = 1e-4
-_POINTS = 128
+_POINTS, _RIDGE = 128, 1e-4
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,11 @@ def _spanning_basis(
     s: FloatArray, waves: FloatArray, selection: Selection, k: float
 ) -> _TabulatedBasis:
     """For `waves` with axes (L, any, s), and for what the constraints measure."""
-    root, blocks = np.sqrt(_measure(s)), []
+    root, blocks, patterns = np.sqrt(_measure(s)), [], selection.footprint.patterns
     for L, tables in enumerate(waves):
-        if L == 0 and selection.integral_constraint == "radial":
+        if patterns.basics > L and selection.removed.by_shell.size:
             tables = waves.reshape(-1, s.size)
-        if L == 0 or selection.footprint.templates:
+        if L == 0 or patterns.size > 1:
             tables = np.vstack([tables, 100 * np.ones_like(s)])
         _, sizes, rows = np.linalg.svd(tables * root, full_matrices=False)
         blocks.append(rows[: max(1, np.count_nonzero((2 * L + 1) * sizes**2 > _NEGLIGIBLE))] / root)
@@ -76,32 +76,36 @@ def _spanning_basis(
     return _TabulatedBasis(s[-1], degree, np.full(degree.size, k), functions)
 
 
+def _best_match(space: ModeSpace, footprint: Footprint, rows: FloatArray) -> FloatArray:
+    """The harmonics of the basis that come nearest to each pattern inside the footprint."""
+    coupling = space.couplings.noise
+    target = footprint.patterns.masked(space.basis.lmax, footprint.noise).harmonics(rows)
+    if space.is_isotropic:
+        return np.asarray(target / coupling[0, 0])
+    return np.linalg.solve(coupling + _RIDGE * coupling[0, 0] * np.eye(len(coupling)), target.T).T
+
+
 def _constraints(space: ModeSpace, selection: Selection) -> tuple[FloatArray, FloatArray]:
     """U and V, such that the estimator sees D - U V^T D."""
-    basis, couplings, rows = space.basis, space.couplings, space.radial_index
+    basis, rows, footprint = space.basis, space.radial_index, selection.footprint
     assert isinstance(basis, _TabulatedBasis)
-    s, volume = space.shells
-    counts, is_monopole = volume * space.radial.window(s), basis.degree[rows] == 0
-    index = np.zeros_like(rows) if space.is_isotropic else basis.angular_index
-    patterns = couplings.patterns.T[index] / selection.footprint.mask.integral
-    if space.is_isotropic:
-        patterns = patterns * is_monopole[:, None]
-    removed = patterns * (space.values @ counts / counts.sum())[rows, None]
-    weights = np.sqrt(4 * np.pi) * is_monopole[:, None]
-    if selection.footprint.templates:
-        # The harmonics that best match each template inside the footprint.
-        ridge = couplings.noise + 1e-3 * np.eye(len(couplings.noise))
-        weights = np.hstack([weights, np.linalg.solve(ridge, couplings.patterns[1:].T)[index]])
-    measured = weights * basis.coefficients(np.ones(_POINTS))[rows, None]
-    if selection.integral_constraint == "global":
-        return removed, measured
-    removed, measured = removed[:, 1:], measured[:, 1:]
-    if selection.integral_constraint == "none":
-        return removed, measured
+    masked, (s, volume) = footprint.patterns.masked(basis.lmax), space.shells
+    by_shell, overall = selection.removed
+    counts = volume * space.radial.window(s)
+    removed = space.on_rows(masked.harmonics(overall))
+    removed *= (space.values @ counts / counts.sum())[rows, None]
+    measured = space.on_rows(_best_match(space, footprint, overall))
+    measured *= basis.coefficients(np.ones(_POINTS))[rows, None]
+    # The degrees of the basic patterns all begin with the same radial functions.
     first = basis.radial_blocks[0]
     overlaps = basis.coefficients(basis.values(basis.functions.x))[rows, first]
-    by_shell = np.sqrt(4 * np.pi) * np.eye(rows.size, first.stop)
-    return np.hstack([removed, patterns[:, :1] * overlaps]), np.hstack([measured, by_shell])
+    same = np.equal.outer(basis.depth[rows], basis.depth[first])
+    for pattern in by_shell:
+        own = footprint.patterns.coefficients(pattern)[: footprint.patterns.basics**2]
+        own = np.pad(own, (0, (basis.lmax + 1) ** 2 - own.size))
+        removed = np.hstack([removed, space.on_rows(masked.harmonics(pattern[None])) * overlaps])
+        measured = np.hstack([measured, space.on_rows(own[None]) * same])
+    return removed / footprint.mask.integral, measured
 
 
 class _Expansion:

@@ -49,6 +49,18 @@ def degree_sums(values: FloatArray) -> FloatArray:
     return np.add.reduceat(values, np.arange(isqrt(values.shape[-1])) ** 2, axis=-1)
 
 
+def harmonic_sums(directions: FloatArray, weights: FloatArray, lmax: int) -> FloatArray:
+    """Of each harmonic over weighted unit vectors, which have the axes (3, point)."""
+    if not lmax or not weights.size:
+        return np.eye(1, (lmax + 1) ** 2)[0] * weights.sum() / np.sqrt(4 * np.pi)
+    x, y, z = directions
+    angles = np.column_stack([np.arccos(np.clip(z, -1, 1)), np.arctan2(y, x) % (2 * np.pi)])
+    alm = ducc0.sht.adjoint_synthesis_general(
+        map=np.asarray(weights, float)[None], spin=0, lmax=lmax, loc=angles, epsilon=1e-9
+    )
+    return from_alm(alm, lmax)
+
+
 def harmonic_rotation(turn: FloatArray, lmax: int) -> FloatArray:
     """The matrix that takes a field's coefficients to the frame in which vectors are `turn` x."""
     l = degrees_of(lmax)

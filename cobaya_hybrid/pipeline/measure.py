@@ -28,13 +28,13 @@ class Sums:
 
     modes: FloatArray
     fields: ComplexArray
-    profile: FloatArray  # weights by distance, on an even grid
-    templates: FloatArray  # weights times each systematics template
+    profile: FloatArray  # weights times each basic function, on an even grid in distance
+    functions: FloatArray  # weights times each function of `Patterns`
     squares: FloatArray  # the sum of squared weights, and what the geometry expects of it
 
     @property
     def total(self) -> float:
-        return float(self.profile.sum())
+        return float(self.profile[0].sum())
 
     def less(self, alpha: float, other: "Sums") -> "Sums":
         linear = [field.name for field in fields(self) if field.name != "squares"]
@@ -70,6 +70,7 @@ class Measurer:
         randoms: Iterable[Objects] | None = None,
     ) -> None:
         self.selection, self.spectra = selection, spectra
+        self.patterns = selection.footprint.patterns
         self._equip(basis, team)
         self.grid = np.linspace(selection.radial.r_min, selection.radial.r_max, _PROFILE_POINTS)
         self.mean = self._exact_mean() if randoms is None else self.sums(randoms)
@@ -100,12 +101,12 @@ class Measurer:
         lower = np.bincount(index, weight - upper, _PROFILE_POINTS)
         return lower + np.bincount(index + 1, upper, _PROFILE_POINTS)
 
-    def _smooth_fields(self, profiles: FloatArray) -> ComplexArray:
-        """The transform of each of the footprint's patterns times its radial profile, summed."""
+    def _smooth_fields(self, patterns: FloatArray, profiles: FloatArray) -> ComplexArray:
+        """The transform of each of the `patterns` times its radial profile, summed."""
         if self.estimator is None:
             return np.zeros(0)
         total = self.estimator.empty_fields()
-        chunks = self._smooth.points(self._smooth.profile(self.grid, profiles), self.team)
+        chunks = self._smooth.points(patterns, self._smooth.profile(self.grid, profiles), self.team)
         for points in self.team.track(chunks, "mean field"):
             total += self.estimator.fields(points)
         return self.team.sum(total)
@@ -118,16 +119,18 @@ class Measurer:
 
     def _exact_mean(self) -> Sums:
         modes = mean_modes(self.transform.basis, self.selection) if self.transform else np.zeros(0)
-        templates = np.zeros(len(self.selection.footprint.templates))
-        profile = self._mean_profile
-        return Sums(modes, self._smooth_fields(profile[None]), profile, templates, np.zeros(2))
+        profile, means = self._mean_profile, self.patterns.gram[0]
+        transforms = self._smooth_fields(np.eye(1, means.size), profile[None])
+        basics = np.outer(means[: self.patterns.basics], profile)
+        return Sums(modes, transforms, basics, means * profile.sum(), np.zeros(2))
 
     def sums(self, chunks: Iterable[Objects]) -> Sums:
         """Over the objects of all ranks, each with its own weight times the radial one."""
-        radial, maps = self.selection.radial, self.selection.footprint.templates
+        radial, patterns = self.selection.radial, self.patterns
         grid = self.transform.empty_grid() if self.transform else np.zeros(0)
         transforms = self.estimator.empty_fields() if self.estimator else np.zeros(0)
-        profile, templates, squares = np.zeros(_PROFILE_POINTS), np.zeros(len(maps)), np.zeros(2)
+        profile = np.zeros((patterns.basics, _PROFILE_POINTS))
+        functions, squares = np.zeros(patterns.size), np.zeros(2)
         for chunk in chunks:
             weight = radial.weight(chunk.distance)
             objects = replace(chunk, weight=chunk.weight * weight)
@@ -135,24 +138,25 @@ class Measurer:
                 grid += self.transform.spread(objects)
             if self.estimator:
                 transforms += self.estimator.fields(objects)
-            profile += self._deposit(objects.distance, objects.weight)
-            templates += [objects.weight @ template(objects.direction) for template in maps]
+            for row, values in zip(profile, patterns.basic(objects.direction), strict=True):
+                row += self._deposit(objects.distance, objects.weight * values)
+            functions += patterns.sums(objects.direction, objects.weight)
             ratio = np.interp(objects.distance, radial.knots, radial.noise_ratio)
             squares += objects.weight @ objects.weight, objects.weight @ (weight * ratio)
-        for part in (grid, transforms, profile, templates, squares):
+        for part in (grid, transforms, profile, functions, squares):
             self.team.sum(part)
         modes = self.transform.modes(grid) if self.transform else grid
-        return Sums(modes, transforms, profile, templates, squares)
+        return Sums(modes, transforms, profile, functions, squares)
 
     def _constrained_fields(self, residual: Sums) -> ComplexArray:
-        by_shell = self.selection.integral_constraint == "radial"
-        if not by_shell and not residual.templates.size:
+        by_shell, overall = self.selection.removed
+        if not by_shell.size and self.patterns.size == 1:
             return residual.fields
         # The modes are left whole: the likelihood projects these patterns out of them.
-        fitted = np.outer(residual.templates, self._mean_profile / self._mean_profile.sum())
-        return residual.fields - self._smooth_fields(
-            np.vstack([residual.profile * by_shell, fitted])
-        )
+        patterns = np.vstack([by_shell, overall @ residual.functions @ overall])
+        profiles = by_shell[:, : self.patterns.basics] @ residual.profile
+        profiles = np.vstack([profiles, self._mean_profile / self._mean_profile.sum()])
+        return residual.fields - self._smooth_fields(patterns, profiles)
 
     def _measurement(self, residual: Sums, density: float, noise: float, shot: float) -> Measured:
         modes = residual.modes / density if self.transform else None

@@ -61,7 +61,8 @@ def checked_setups(samples: Samples, team: Team, with_galaxies: bool) -> Setups:
         with about(name):
             volumes[name] = survey_volume(survey)
         mask = volumes[name].mask
-        masks[name] = mask, mask is not None and mask.is_full and not survey.systematics
+        has_axis = survey.systematics or survey.observer_dipole
+        masks[name] = mask, mask is not None and mask.is_full and not has_axis
     _check_sizes(samples, volumes, masks)
     for name, survey in samples.members.items():
         with about(name):
@@ -94,6 +95,11 @@ def survey_measurer(
         basis, spectra, randoms = part.space.basis if part else None, None, None
         if shape.sampling:
             spectra = Spectra(survey.edges, shape.ells, shape.sampling, setups.turns[name])
+        elif survey.angular_constraint or survey.observer_dipole:
+            logger.warning(
+                "angular_constraint and observer_dipole act on the SFB modes alone here, as the "
+                "multipoles are published ones"
+            )
         if survey.randoms and setup.galaxies:
             randoms = objects_of(survey.randoms, setup, team)
         with about(name):

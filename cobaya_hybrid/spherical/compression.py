@@ -74,27 +74,43 @@ class PrincipalComponents:
         return float(spectrum[0] / (self.condition_number or np.inf))
 
 
+def _unit_patterns(space: ModeSpace, harmonics: FloatArray) -> FloatArray:
+    return np.asarray(
+        space.on_rows(harmonics) / np.sqrt(np.sqrt(4 * np.pi) * space.couplings.patterns[0, 0])
+    )
+
+
+def overall_vectors(space: ModeSpace, harmonics: FloatArray) -> FloatArray:
+    """The modes of masked patterns that do not change with distance, as columns.
+
+    The scale is such that a pattern wholly inside the fitted space has about unit norm there.
+    """
+    (s, volume), radial = space.shells, space.radial
+    whole = space.values @ (volume * radial.window(s)) / np.sqrt(volume @ radial.density(s))
+    return _unit_patterns(space, harmonics) * whole[space.radial_index, None]
+
+
+def shell_vectors(space: ModeSpace, harmonics: FloatArray) -> FloatArray:
+    """The same for masked patterns times any function of distance."""
+    (s, volume), radial = space.shells, space.radial
+    thin = space.values * radial.weight(s) * np.sqrt(volume * radial.density(s))
+    directions, sizes, _ = np.linalg.svd(thin, full_matrices=False)
+    profiles = (directions * sizes)[space.radial_index]
+    table = _unit_patterns(space, harmonics)[..., None] * profiles[:, None]
+    return table.reshape(len(table), -1)
+
+
 def constraint_vectors(space: ModeSpace, integral_constraint: str) -> FloatArray:
     """The modes of each pattern whose amplitude the data cannot tell, as columns.
 
-    They are the mean, the mean of each thin shell, and the systematics templates. The scale is
-    such that a pattern wholly inside the fitted space has about unit norm there, or more.
+    They are the mean and the templates, and in each thin shell the mean and the observer's dipole.
     """
-    s, volume = space.shells
-    couplings, radial = space.couplings, space.radial
-    if space.is_isotropic:
-        angular = np.outer(space.basis.degree == 0, couplings.patterns[:, 0])
-    else:
-        angular = couplings.patterns.T[space.basis.angular_index]
-    angular = angular / np.sqrt(np.sqrt(4 * np.pi) * couplings.patterns[0, 0])
-    whole = space.values @ (volume * radial.window(s)) / np.sqrt(volume @ radial.density(s))
+    patterns, dipole = space.couplings.patterns, space.couplings.dipole
+    dipole = patterns[:0] if dipole is None else dipole
+    overall = np.vstack([patterns[integral_constraint == "none" :], dipole])
+    by_shell = np.vstack([patterns[: integral_constraint == "radial"], dipole])
     # These can be many times the noise, so they are removed even where they barely show.
-    exact = 1e3 * angular * whole[space.radial_index, None]
-    if integral_constraint != "radial":
-        return exact if integral_constraint == "global" else exact[:, 1:]
-    thin = space.values * radial.weight(s) * np.sqrt(volume * radial.density(s))
-    directions, sizes, _ = np.linalg.svd(thin, full_matrices=False)
-    return np.hstack([exact, angular[:, :1] * (directions * sizes)[space.radial_index]])
+    return np.hstack([1e3 * overall_vectors(space, overall), shell_vectors(space, by_shell)])
 
 
 def _restricted(matrix: FloatArray, rows: IntArray) -> FloatArray:

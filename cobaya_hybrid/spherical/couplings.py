@@ -38,6 +38,7 @@ class Couplings:
     squared: FloatArray  # of the squared mask
     support: FloatArray  # of the observed region
     patterns: FloatArray  # harmonics of the mask, and of the mask times each template
+    dipole: FloatArray | None = None  # of the mask times one that is removed in each shell
 
     @property
     def is_isotropic(self) -> bool:
@@ -145,15 +146,20 @@ def angular_couplings(
     They take the isotropic form if they can, and `isotropic` allows it. A `twin` has the same
     mask and degrees, and so the same signal.
     """
-    patterns = np.array([pattern.harmonics(lmax) for pattern in footprint.patterns])
+    own, dipole = footprint.patterns, None
+    masked = own.masked(lmax)
+    patterns = masked.harmonics(np.vstack([np.eye(1, own.size), own.templates]))
+    if footprint.dipole is not None:
+        dipole = masked.harmonics(own.removed("none").by_shell)
     masks = (footprint.noise, footprint.squared, footprint.support)
     if isotropic and footprint.is_isotropic:
         levels = (np.full((1, 1), mask.integral / (4 * np.pi)) for mask in masks)
         noise, squared, support = levels
         return Couplings(np.arange(lmax + 1), np.empty((0, 0)), noise, squared, support, patterns)
     if twin is not None:
-        return replace(twin, noise=coupling_rows(masks[0], lmax, lmax, team), patterns=patterns)
+        noise = coupling_rows(masks[0], lmax, lmax, team)
+        return replace(twin, noise=noise, patterns=patterns, dipole=dipole)
     noise, squared, support = (coupling_rows(mask, lmax, lmax, team) for mask in masks)
     nodes = node_degrees(lmax, highest)
     signal = _signal_couplings(footprint, squared, lmax, nodes, team)
-    return Couplings(nodes, signal, noise, squared, support, patterns)
+    return Couplings(nodes, signal, noise, squared, support, patterns, dipole)

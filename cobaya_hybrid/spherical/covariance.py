@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.maths.harmonics import degree_sums
 from cobaya_hybrid.physics.cosmology import Epochs
 from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.spherical.basis import Basis
@@ -81,6 +82,18 @@ class ModeSpace:
         table = np.zeros((self.basis.k.size, 2 * self.basis.lmax + 1, *modes.shape[1:]))
         table[self.basis.radial_index, l + m] = modes
         return table
+
+    def on_rows(self, harmonics: FloatArray) -> FloatArray:
+        """Patterns with axes (pattern, harmonic), as columns on the rows of this space.
+
+        On an isotropic sky they span whole degrees, and there is a column for each of those.
+        """
+        if not self.is_isotropic:
+            return harmonics.T[self.basis.angular_index]
+        power = degree_sums(np.sum(harmonics**2, axis=0))
+        degrees = np.flatnonzero(power > 1e-12 * power.max())
+        sizes = np.sqrt(power[degrees] / (2 * degrees + 1))
+        return np.asarray(np.equal.outer(self.basis.degree, degrees) * sizes)
 
     def between_modes(self, matrix: FloatArray) -> FloatArray:
         """A matrix of this space as one between all modes."""

@@ -20,16 +20,14 @@ EPOCHS = record(
 THEORY = record(LinearTheory, "k power growth background", epochs=EPOCHS)
 POPULATION = record(Population, "redshift_space evolution table")
 _RADIAL = record(RadialSelection, "knots nbar extra_weight noise_ratio fkp_power")
-_SPACE = record(
-    ModeSpace,
-    basis=record(Basis, "radius degree k"),
-    couplings=record(Couplings, "degrees signal noise squared support patterns"),
-    radial=_RADIAL,
+COUPLINGS = record(Couplings, "degrees signal noise squared support patterns")
+SPACE = record(
+    ModeSpace, basis=record(Basis, "radius degree k"), couplings=COUPLINGS, radial=_RADIAL
 )
 SPHERICAL = record(
     dataset.SphericalGeometry,
     "k_hyb integral_constraint concentration",
-    space=_SPACE,
+    space=SPACE,
     projection=record(Projection, "vectors k_parallel_squared multiplicity spectrum"),
 )
 CARTESIAN = record(

@@ -1,16 +1,19 @@
 """Format 2: a list of samples, each as in format 1 with the light cone added, and their pairs."""
 
-from cobaya_hybrid.cartesian.constraint import Patterns, Removal
+from cobaya_hybrid.cartesian.constraint import Removal, Side
 from cobaya_hybrid.hybrid.mean import Coupling
 from cobaya_hybrid.spherical.cross import CrossCouplings
 from cobaya_hybrid.storage import dataset, format1
 from cobaya_hybrid.storage.layout import Each, record
 
-_REMOVAL = record(Removal, "spectra", sides=Each(record(Patterns, "name by_shell crossed")))
+_REMOVAL = record(Removal, "spectra", sides=Each(record(Side, "name by_shell power crossed")))
 _CARTESIAN = format1.CARTESIAN.adding(coupling=record(Coupling, "spectrum", removal=_REMOVAL))
 _GEOMETRY = format1.GEOMETRY.adding(
     theory=format1.THEORY.adding(epochs=format1.EPOCHS.adding("potential")),
     population=format1.POPULATION.adding("magnification evolution_bias redshift_error"),
+    spherical=format1.SPHERICAL.adding(
+        space=format1.SPACE.adding(couplings=format1.COUPLINGS.adding("dipole"))
+    ),
     cartesian=_CARTESIAN,
 )
 _SAMPLE = record(

@@ -18,7 +18,7 @@ from cobaya_hybrid.physics.cosmology import (
 )
 from cobaya_hybrid.physics.tracer import Population
 from cobaya_hybrid.survey import census as counting
-from cobaya_hybrid.survey.catalogue import Volume
+from cobaya_hybrid.survey.catalogue import Volume, solar_velocity
 from cobaya_hybrid.survey.census import Census, take_census
 from cobaya_hybrid.survey.config import Survey
 from cobaya_hybrid.survey.footprint import orthonormal_templates, stated_mask
@@ -210,9 +210,10 @@ def build_setup(survey: Survey, volume: Volume, team: Team, with_galaxies: bool 
         )
         theory = from_camb(survey.fiducial, _epochs(survey, radial, volume.distances, population))
 
-    selection = Selection(
-        Footprint(mask, None, jitter, templates), radial, survey.integral_constraint
-    )
+    velocity = solar_velocity(survey.frame)
+    dipole = velocity / np.linalg.norm(velocity) if survey.observer_dipole else None
+    footprint = Footprint(mask, None, jitter, templates, survey.angular_constraint or 0, dipole)
+    selection = Selection(footprint, radial, survey.integral_constraint)
     if randoms is not None:
         _check_randoms(randoms, selection)
     if galaxies is not None:

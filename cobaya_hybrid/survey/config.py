@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.bounds import BIAS_RANGE, MAX_P_PNG
@@ -14,6 +14,7 @@ from cobaya_hybrid.schema import (
     Folded,
     Listed,
     NonNegative,
+    NotBoolean,
     Number,
     Pair,
     Positive,
@@ -40,6 +41,7 @@ from cobaya_hybrid.survey.sections import (
 )
 
 MAX_BINS = 400
+MAX_DEGREE = 40  # of `angular_constraint`
 DEFAULT_BIAS = 2.0
 _WAVENUMBER_RANGE = 1e-6, 100  # h/Mpc
 _LEAST_REACH = {"r_range": 0.1, "z_range": 3e-5}  # and a shell is at least a hundredth as deep
@@ -98,6 +100,8 @@ class Survey(Settings):
     fkp_power: Annotated[NonNegative, Field(le=1e15)] = 0.0
     radial_weight: WeightSpec | None = None
     systematics: Annotated[list[SkyMapFile], Listed] = Field([])
+    angular_constraint: Annotated[int, NotBoolean, Field(ge=0, le=MAX_DEGREE)] | None = None
+    observer_dipole: Annotated[bool | None, AfterValidator(lambda value: value or None)] = None
     snapshot_z: Redshift | None = None
     redshift_space: bool = True
     integral_constraint: Annotated[Literal["global", "radial", "none"], Folded] = "global"
@@ -239,7 +243,17 @@ class Survey(Settings):
     @model_validator(mode="after")
     def _consistent_selection(self) -> Self:
         if not self.has_selection:
+            for key in ("angular_constraint", "observer_dipole"):
+                if getattr(self, key) is not None:
+                    raise ValueError(
+                        f"{key}: it needs galaxies, and not published multipoles alone"
+                    )
             return self
+        if self.angular_constraint is not None and self.integral_constraint == "none":
+            raise ValueError(
+                "integral_constraint: `angular_constraint` removes the mean too, so it must be "
+                "global or radial"
+            )
         self._require("", "mask", "nbar")
         if (self.r_range is None) == (self.z_range is None):
             raise ValueError("give exactly one of r_range and z_range")

@@ -16,7 +16,9 @@ from cobaya_hybrid.survey.mask import (
     is_same,
     pixel_directions,
     product,
+    rotation,
 )
+from cobaya_hybrid.survey.patterns import Patterns, Removed
 from cobaya_hybrid.survey.radial import RadialSelection
 
 _MASK_DEGREES = 1000
@@ -34,10 +36,13 @@ class Footprint:
     noise_ratio: PixelMask | None = None  # relative variation of the shot noise from weights
     jitter: PixelMask | None = None
     templates: tuple[PixelMask, ...] = ()  # of zero mean and orthonormal, weighted by the mask
+    degree: int = 0  # of the angular constraint
+    dipole: FloatArray | None = None  # the direction of one that is removed
 
     @property
     def is_isotropic(self) -> bool:
-        return self.mask.is_full and self.noise_ratio is None and not self.templates
+        is_even = self.mask.is_full and self.noise_ratio is None
+        return is_even and not self.templates and self.dipole is None
 
     @cached_property
     def noise(self) -> Mask:
@@ -61,7 +66,8 @@ class Footprint:
     def in_frame(self, source: str, target: str) -> "Footprint":
         parts = self.mask, self.noise_ratio, self.jitter, *self.templates
         turned: list[Any] = [part and in_frame(part, source, target) for part in parts]
-        return Footprint(turned[0], turned[1], turned[2], tuple(turned[3:]))
+        dipole = None if self.dipole is None else rotation(source, target) @ self.dipole
+        return Footprint(turned[0], turned[1], turned[2], tuple(turned[3:]), self.degree, dipole)
 
     @cached_property
     def harmonics(self) -> FloatArray:
@@ -84,9 +90,8 @@ class Footprint:
         return PixelMask((self.mask.values > 0.05 * typical).astype(float))
 
     @cached_property
-    def patterns(self) -> tuple[Mask, ...]:
-        """The mask, and the mask times each template: how the mean and contaminants show."""
-        return (self.mask, *(product(self.mask, template) for template in self.templates))
+    def patterns(self) -> Patterns:
+        return Patterns(self.mask, self.templates, self.degree, self.dipole)
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,10 @@ class Selection:
     footprint: Footprint
     radial: RadialSelection
     integral_constraint: str  # "global", "radial" or "none"
+
+    @cached_property
+    def removed(self) -> Removed:
+        return self.footprint.patterns.removed(self.integral_constraint)
 
     @cached_property
     def count(self) -> float:

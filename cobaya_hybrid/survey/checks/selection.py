@@ -133,6 +133,15 @@ def _file_maps(survey: Survey, setup: Setup) -> dict[str, FloatArray]:
     return maps
 
 
+def _foreground_advice(survey: Survey) -> str:
+    if not survey.angular_constraint:
+        return ". `systematics` or `angular_constraint` can remove a foreground"
+    return (
+        f". `angular_constraint` removes its part up to degree {survey.angular_constraint}, and "
+        "`cobaya-hybrid stability` tests the rest"
+    )
+
+
 def selection_faults(survey: Survey, setup: Setup, b1: float) -> list[str]:
     """A message for each fault of the catalogue, whose clustering has the bias `b1`."""
     galaxies, selection = setup.galaxies, setup.selection
@@ -148,7 +157,9 @@ def selection_faults(survey: Survey, setup: Setup, b1: float) -> list[str]:
     if sky.tally.observed.any():
         later = [*sky.steps(_file_maps(survey, setup))] or [*_sky_weights(setup, galaxies, sky)]
         # Templates remove their patterns from the fit, but not from these counts.
-        on_sky += later or ([] if on_sky or survey.systematics else [*sky.completeness()])
+        if not (later or on_sky or survey.systematics):
+            later = [fault + _foreground_advice(survey) for fault in sky.completeness()]
+        on_sky += later
 
     footprint = counts.sky.merged(min(counts.sky.expected.size, 12 * 32**2)).expected
     radial = DistanceChecks(counts.radial, clustering.between_shells(footprint), edges, places)
