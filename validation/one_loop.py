@@ -143,7 +143,7 @@ def chain(path: Path) -> Iterator[Row]:
         yield [name, truth[name], f"{mean:.4g} ± {error:.2g}", f"{shift:+.2f}"], abs(shift) < 0.5
     rows = sampler.samples(skip_samples=0.1).data.sample(20, random_state=0).to_dict("records")
     exact = [loglike(interpolated.exact(*map(row.get, _REACH)), row) for row in rows]
-    error = np.std(np.add(exact, [row["chi2"] / 2 for row in rows]))
+    error = float(np.std(np.add(exact, [row["chi2"] / 2 for row in rows])))
     yield ["ln L less the interpolated one", 0, f"± {error:.3f}", ""], error < 0.05
 
 

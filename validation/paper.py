@@ -7,8 +7,8 @@ from pathlib import Path
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, PosteriorGrid, fit_mocks
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.report.outputs import image
 from cobaya_hybrid.report.panels import plot_data
-from cobaya_hybrid.report.style import png
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.studies.validate import method_fit
 from validation import paper_figures as figures
@@ -81,7 +81,7 @@ def main() -> None:
     drawn["eigenvalues"] = figures.eigenvalues(paper)
     write_table("paper/table", ["sky", "true f_NL", *(f"{c}: f_NL, b1" for c in _COLUMNS)], rows)
     for name, figure in drawn.items():
-        (RESULTS / "paper" / f"{name}.png").write_bytes(png(figure))
+        (RESULTS / "paper" / f"{name}.png").write_bytes(image(figure))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import PosteriorGrid
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.report.style import COLOURS, GREY, WAVENUMBER, new_figure
+from cobaya_hybrid.report.style import GREY, LIKELIHOODS, OTHER_CHAINS, WAVENUMBER, new_figure
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 
 
@@ -28,7 +28,7 @@ def series_convergence(data: Dataset) -> Figure:
     order, scale = np.argsort(k), space.basis.kappa / space.radial.nbar[0] ** 2 / np.bincount(rows)
     exact = np.bincount(rows, _covariance(data).diagonal()) * scale
     top.plot(k[order], exact[order], color="black", label="integral")
-    for k_trunc, colour in zip((0.04, 0.055, 0.06), COLOURS, strict=False):
+    for k_trunc, colour in zip((0.04, 0.055, 0.06), OTHER_CHAINS, strict=False):
         series = np.bincount(rows, _covariance(data, 0, k_trunc).diagonal()) * scale
         top.plot(k[order], series[order], "--", color=colour, label=f"series to {k_trunc:g}")
         bottom.plot(k[order], 100 * (series / exact - 1)[order], color=colour)
@@ -61,7 +61,7 @@ def eigenvalues(data: Dataset) -> Figure:
     spectra = {fnl: np.linalg.eigvalsh(_covariance(data, fnl))[::-1] for fnl in (0, 100, -100)}
     # Those below the couplings' single precision are rounding errors.
     resolved = spectra[0] > 1e-6 * spectra[0][0]
-    for (fnl, values), colour in zip(spectra.items(), COLOURS, strict=False):
+    for (fnl, values), colour in zip(spectra.items(), OTHER_CHAINS, strict=False):
         top.semilogy(values[resolved] / values[0], color=colour, label=rf"$f_\mathrm{{NL}}={fnl}$")
         bottom.plot((values / spectra[0] - 1)[resolved], color=colour)
     top.set_ylabel(r"$\lambda_j/\lambda_1$")
@@ -80,7 +80,7 @@ def cross_correlation(data: Dataset, mocks: Sequence[Reading]) -> Figure:
         size, level = np.abs(np.corrcoef(power, modes)[0, 1:]), 0.3 * place
         axes.axhspan(level, level + len(mocks) ** -0.5, color="0.88")
         label = f"$k$ = {data.k[index]:.3f}"
-        axes.plot(k, level + size, ".", ms=3, color=COLOURS[place], label=label)
+        axes.plot(k, level + size, ".", ms=3, color=OTHER_CHAINS[place], label=label)
     axes.set(xlabel=f"the mode's {WAVENUMBER}", ylabel=r"$|\mathrm{corr}(D, P_0)|$, offset by bin")
     figure.legend(loc="outside upper center", ncols=4, frameon=False, markerscale=3)
     return figure
@@ -89,7 +89,9 @@ def cross_correlation(data: Dataset, mocks: Sequence[Reading]) -> Figure:
 def contours(grids: Mapping[str, PosteriorGrid], truth: Mapping[str, float]) -> Figure:
     figure = new_figure(6, 5)
     axes, corners = figure.subplots(), []
-    for (name, grid), colour in zip(grids.items(), COLOURS, strict=False):
+    for (name, grid), colour in zip(
+        grids.items(), [*LIKELIHOODS.values(), *OTHER_CHAINS], strict=False
+    ):
         fine = grid.refined()
         density = fine.density[..., 0]
         ranked = np.sort(density, axis=None)[::-1]
@@ -112,7 +114,9 @@ def monopoles(
     figure, rng = new_figure(6.5, 4.5), np.random.default_rng(0)
     axes, mean, product = figure.subplots(), data.mean(("",)), data.product(("",))
     templates = mean.templates(product)
-    for (name, grid), colour in zip(grids.items(), COLOURS, strict=False):
+    for (name, grid), colour in zip(
+        grids.items(), [*LIKELIHOODS.values(), *OTHER_CHAINS], strict=False
+    ):
         fine = grid.refined()
         density = fine.density[..., 0]
         draws = rng.choice(density.size, 2000, p=density.ravel() / density.sum())

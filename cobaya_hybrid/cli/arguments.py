@@ -41,6 +41,21 @@ def _add_output(parser: argparse.ArgumentParser, text: str, required: bool = Fal
     parser.add_argument("--force", "-f", action="store_true", help="replace an earlier output")
 
 
+def _add_threads(parser: argparse.ArgumentParser) -> None:
+    text = "threads per process (default: all cores, or 1 under MPI)"
+    parser.add_argument("--threads", type=_number(int, 1, MAX_THREADS), help=text)
+
+
+def _add_look(parser: argparse.ArgumentParser, has_spectra: bool) -> None:
+    parser.add_argument("--pdf", action="store_true", help="also write each figure as a PDF")
+    text = "leave out the figures' small print, for a paper"
+    parser.add_argument("--no-notes", dest="notes", action="store_false", help=text)
+    parser.set_defaults(log_k=True)
+    if has_spectra:
+        text = "draw k P(k) on a linear axis of k, in place of P(k) on a logarithmic one"
+        parser.add_argument("--linear-k", dest="log_k", action="store_false", help=text)
+
+
 def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
     prepare = command("prepare", "measure a survey and write its data directory")
     mock = command("mock", "write a seeded lognormal catalogue of a survey")
@@ -53,8 +68,7 @@ def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser])
     for parser in (mock, validate):
         parser.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
     for parser in (prepare, validate, forecast):
-        text = "threads per process (default: all cores, or 1 under MPI)"
-        parser.add_argument("--threads", type=_number(int, 1, MAX_THREADS), help=text)
+        _add_threads(parser)
     for parser in (validate, forecast):
         _add_output(parser, "also write the results to this JSON file")
 
@@ -109,4 +123,19 @@ def build_parser() -> argparse.ArgumentParser:
     text = "the fraction of each chain to drop (default: 0.3)"
     plot.add_argument("--burn-in", type=_number(float, 0, 0.999999), default=0.3, help=text)
     plot.add_argument("--truth", nargs="+", default=[], metavar="NAME=VALUE", help="values to mark")
+
+    stability = command("stability", "fit f_NL again under other cuts, and test the shifts")
+    stability.add_argument("directory", type=_path, help="the data directory")
+    text = "the prefix of the files to write, which replace earlier ones (default: DIRECTORY)"
+    stability.add_argument("--output", "-o", type=_path, help=text)
+    text = "leave out the bins above this, where the linear model may fail"
+    stability.add_argument("--k-max", type=_number(float, 1e-6, 100), metavar="K", help=text)
+    _add_threads(stability)
+    for each in (inspect, plot, stability):
+        _add_look(each, has_spectra=each is not stability)
+
+    unblind = command("unblind", "ask for the secret phrase, and write unblinded copies")
+    text = "the `output` of a Cobaya run, or a data directory"
+    unblind.add_argument("chains", nargs="+", metavar="CHAIN", help=text)
+    unblind.add_argument("--force", "-f", action="store_true", help="replace earlier copies")
     return parser

@@ -2,14 +2,17 @@
 
 import json
 import logging
+import sys
 from argparse import Namespace
 from dataclasses import asdict, replace
+from getpass import getpass
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.text.decoding import decoded
 from cobaya_hybrid.keys import own_name
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
@@ -137,14 +140,47 @@ def example(args: Namespace, team: Team) -> None:
     team.once(lambda: write_example(args.directory, args.joint, team.threads, team.progress))
 
 
+def _look(args: Namespace) -> Any:
+    from cobaya_hybrid.report.style import Look
+
+    return Look(args.notes, args.log_k, args.pdf)
+
+
 def inspect(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.report.inspection import inspect_directory
 
-    team.once(lambda: print(inspect_directory(args.directory, args.output, args.force)))
+    team.once(
+        lambda: print(inspect_directory(args.directory, args.output, args.force, _look(args)))
+    )
 
 
 def plot(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.report.chains import plot_chains
 
-    options = args.output, args.params, args.burn_in, args.truth
+    options = args.output, args.params, args.burn_in, args.truth, _look(args)
     team.once(lambda: print(plot_chains(args.chains, *options)))
+
+
+def stability(args: Namespace, team: Team) -> None:
+    from cobaya_hybrid.report.stability import check_stability
+
+    options = args.output, args.k_max, _look(args), team
+    with threadpool_limits(team.threads):
+        team.once(lambda: print(check_stability(args.directory, *options)))
+
+
+def _phrase() -> str:
+    """It is no argument, as a shell would keep that in its history."""
+    if sys.stdin.isatty():
+        return getpass("Blinding phrase: ")
+    return decoded(sys.stdin.buffer.read())
+
+
+def unblind(args: Namespace, team: Team) -> None:
+    from cobaya_hybrid.report.unblinding import unblind as run
+
+    def each() -> None:
+        for line in run(args.chains, _phrase(), args.force):
+            print(line)
+
+    team.once(each)

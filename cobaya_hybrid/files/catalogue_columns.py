@@ -11,6 +11,7 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.columns import integers
 from cobaya_hybrid.files.columns.expression import Expression, Operand, parse_expression
 from cobaya_hybrid.files.columns.lengths import length_scale
+from cobaya_hybrid.files.columns.sexagesimal import parse_angles, written_unit
 from cobaya_hybrid.files.columns.table import WHOLE, Column, Part, Pick, Table
 from cobaya_hybrid.files.columns.units import Dimension, measure
 
@@ -81,12 +82,25 @@ class Plan:
                 values = {pick: values[pick][kept] for pick in dict.fromkeys(needed)}
             size = read if kept is None else len(kept)
             yield Batch(
-                {role: values[coordinate.pick] for role, coordinate in self.coordinates.items()},
+                {role: self._numbers(role, values) for role in self.coordinates},
                 {pick: integers.real(values[pick]) for pick in weight_picks if not pick.text},
                 [self._evaluate(formula, values, size) for formula in self.weights],
                 kept,
                 read,
             )
+
+    def _numbers(self, role: str, values: Mapping[Pick, Any]) -> Any:
+        one = self.coordinates[role]
+        if not one.pick.text:
+            return values[one.pick]
+        place = f"{self.table.label}: in {self.table.title(one.pick)}"
+        angles = parse_angles(values[one.pick], place)
+        if not np.isclose(one.scale or 1, 1) and np.any(angles > 24):
+            name = self.table.name(one.pick)
+            raise InputError(
+                f"{place}, an angle is over 24 hours; for degrees, give '{name} [deg]'"
+            )
+        return angles
 
     def converted(self, batch: Batch, role: str) -> FloatArray:
         """A coordinate in degrees, km/s or Mpc/h."""
@@ -134,6 +148,10 @@ def _coordinate(table: Table, key: str, column: Column) -> Coordinate:
     """A unit after the user's column, as in `RA [deg]` or `0 [rad]`, overrides the file's."""
     pick, stated = table.pick_with_unit(column)
     unit = stated or table.unit(pick)
+    if _DIMENSIONS[key] == "angle" and (written := written_unit(table, pick)) is not None:
+        # Right ascension is in hours, unless the cells or a unit say otherwise.
+        usual = "deg" if key != "ra" or unit.strip('" ').lower().startswith("d") else "hourangle"
+        pick, unit = replace(pick, text=True), written or stated or usual
     measured = measure(unit)
     if measured is None and not stated:
         return Coordinate(pick, None, unit)

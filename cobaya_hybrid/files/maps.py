@@ -1,20 +1,33 @@
-"""HEALPix maps and masks."""
+"""Maps and masks in any form, as HEALPix maps."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.columns.table import Column, Pick, Table
-from cobaya_hybrid.files.tables import choose_table, open_tables, read_whole
+from cobaya_hybrid.files.formats.extras import extra
+from cobaya_hybrid.files.formats.sky_regions import (
+    LISTED_NSIDE,
+    Listed,
+    averaged,
+    coverage_map,
+    healsparse_map,
+    text_region,
+)
+from cobaya_hybrid.files.tables import choose_table, open_tables, read_whole, split_place
 
 MAX_NSIDE = 4096
 
 _UNSEEN = -1.6375e30
 _MAX_PIXELS = 12 * MAX_NSIDE**2
+_PIXEL_NAME = re.compile(
+    r"(hpx?|heal|h|i)?_?pix(el|num)?s?(_?\d+)?(_?(id|ring|nest))?", re.IGNORECASE
+)
 _ORDERINGS = {"ring": "ring", "nest": "nested", "nested": "nested"}
 _FRAMES = {
     **dict.fromkeys(["C", "Q", "CEL", "CELESTIAL", "EQU", "EQUATORIAL"], "equatorial"),
@@ -33,30 +46,56 @@ class SkyMap:
     frame: str | None  # "equatorial", "galactic" or "ecliptic"; None if the file does not say
 
 
-def read_map(path: Path, *, ordering: str | None = None, column: Column = 0) -> SkyMap:
+def _read(
+    path: Path, ordering: str | None, column: Column, nside: int | None, is_mask: bool
+) -> SkyMap:
+    def from_listed(listed: Listed, frame: str | None) -> SkyMap:
+        values = listed.values * listed.coverage if is_mask else listed.values
+        return SkyMap(_to_ring(values, str(path)), frame)
+
+    if (path / "_coverage.parquet").is_file():
+        extra("pyarrow", path, "a HealSparse map in Parquet")
+        return from_listed(healsparse_map(path, column), "equatorial")
+    if region := text_region(split_place(path)[0]):
+        return from_listed(region, "equatorial")
+    tables = open_tables(path)
+    if any(map(_is_healsparse, tables)):
+        return from_listed(
+            healsparse_map(split_place(path)[0], column), _frame(tables[0]) or "equatorial"
+        )
+    if _is_coverage(tables[0]):
+        return from_listed(coverage_map(split_place(path)[0]), _frame(tables[0]) or "equatorial")
+    table, pick = _choose(path, tables[0], column)
+    nested, nside = _ordering(table, ordering) == "nested", _stated_nside(table, nside)
+    if (numbers := _pixel_column(table)) is None:
+        values = _blanked(table, _full_sky(table, pick, nside))
+    else:
+        nside, pixels, listed = _pixel_list(table, numbers, pick, nside)
+        if nside > LISTED_NSIDE and not _is_partial(table) and not nside & (nside - 1):
+            import healpy  # slow to import
+
+            pixels = pixels if nested else healpy.ring2nest(nside, pixels)
+            return from_listed(averaged(nside, [(pixels, listed)]), _frame(table))
+        values = np.full(12 * nside**2, np.nan)
+        values[pixels] = listed
+    return SkyMap(_to_ring(values, table.label) if nested else values, _frame(table))
+
+
+def read_map(
+    path: Path, *, ordering: str | None = None, column: Column = 0, nside: int | None = None
+) -> SkyMap:
     """A map with NaN in its UNSEEN and absent pixels.
 
-    In a partial-sky file, an index in `column` does not count the column of pixel numbers.
+    In a file that is marked as partial-sky, an index in `column` does not count the pixel numbers.
     """
-    table, pick = _choose(path, column)
-    nested = _ordering(table, ordering) == "nested"
-    nside = _stated_nside(table)
-    if _is_partial(table):
-        values = _partial_sky(table, pick, nside)
-    else:
-        values = _full_sky(table, pick, nside)
-    for blank in (_UNSEEN, table.header.get("BAD_DATA")):
-        if isinstance(blank, int | float):
-            margin = 1e-5 * abs(blank)  # it may have passed through float32
-            values[(values >= blank - margin) & (values <= blank + margin)] = np.nan
-    if infinite := np.count_nonzero(np.isinf(values)):
-        raise InputError(f"{path}: {infinite:,} pixels are infinite")
-    return SkyMap(_to_ring(values, table) if nested else values, _frame(table))
+    return _read(path, ordering, column, nside, False)
 
 
-def read_mask(path: Path, *, ordering: str | None = None, column: Column = 0) -> SkyMap:
+def read_mask(
+    path: Path, *, ordering: str | None = None, column: Column = 0, nside: int | None = None
+) -> SkyMap:
     """A completeness map, with 0 in its UNSEEN, NaN and absent pixels."""
-    sky = read_map(path, ordering=ordering, column=column)
+    sky = _read(path, ordering, column, nside, True)
     values = np.nan_to_num(sky.values, copy=False)
     if negative := np.count_nonzero(values < 0):
         raise InputError(
@@ -68,15 +107,20 @@ def read_mask(path: Path, *, ordering: str | None = None, column: Column = 0) ->
     return replace(sky, values=values)
 
 
-def _choose(path: Path, column: Column) -> tuple[Table, Pick]:
+def _blanked(table: Table, values: FloatArray) -> FloatArray:
+    for blank in (_UNSEEN, table.header.get("BAD_DATA")):
+        if isinstance(blank, int | float):
+            margin = 1e-5 * abs(blank)  # it may have passed through float32
+            values[(values >= blank - margin) & (values <= blank + margin)] = np.nan
+    if infinite := np.count_nonzero(np.isinf(values)):
+        raise InputError(f"{table.label}: {infinite:,} pixels are infinite")
+    return values
+
+
+def _choose(path: Path, first: Table, column: Column) -> tuple[Table, Pick]:
     """The file's first table if it is marked as HEALPix, as healpy has it; else the only one."""
-    tables = open_tables(path)
-    if any(map(_is_healsparse, tables)):
-        raise InputError(
-            f"{path}: is a HealSparse map, which cannot be read; save its "
-            "`generate_healpix_map()` with healpy, as a nested map"
-        )
-    first = tables[0]
+    if first.find("XCAPS") is not None:
+        raise InputError(f"{path}: holds mangle polygons as FITS; give the survey's .ply file")
     if "ORDERING" in first.header:
         return first, _value_column(first, column)
     return choose_table(path, lambda table: _value_column(table, column))
@@ -91,16 +135,38 @@ def _value_column(table: Table, column: Column) -> Pick:
         pick = table.find(column)
     if pick is None:
         raise InputError(table.absence(column))
+    if column == 0 and pick == _pixel_column(table) and len(table.fields) > 1:
+        return Pick(1)
     return pick
 
 
 def _keyword(table: Table, name: str) -> str:
-    return str(table.header.get(name, "")).strip().upper()
+    return str(table.header.get(name, table.header.get(name.lower(), ""))).strip().upper()
 
 
 def _is_healsparse(table: Table) -> bool:
     is_index = any(field.name == "cov_index_map" for field in table.fields)  # its HDF5 form
     return is_index or _keyword(table, "PIXTYPE") == "HEALSPARSE"
+
+
+def _is_coverage(table: Table) -> bool:
+    """Whether it is a MOC."""
+    if _keyword(table, "ORDERING") not in ("NUNIQ", "RANGE"):
+        return False
+    if len(table.fields) > 1:
+        raise InputError(
+            f"{table.label}: is a multi-order map with values; flatten it to one nside"
+        )
+    return True
+
+
+def _pixel_column(table: Table) -> Pick | None:
+    if _is_partial(table):
+        return Pick(0)
+    named = [i for i, field in enumerate(table.fields) if _PIXEL_NAME.fullmatch(field.name)]
+    # In a full map, a lone column of that name holds the values.
+    is_full = len(table.fields) == 1 and table.rows == 12 * math.isqrt((table.rows or 0) // 12) ** 2
+    return Pick(named[0]) if named and not is_full and not table.fields[named[0]].width else None
 
 
 def _is_partial(table: Table) -> bool:
@@ -111,8 +177,8 @@ def _is_partial(table: Table) -> bool:
 
 def _ordering(table: Table, given: str | None) -> str:
     stated = _keyword(table, "ORDERING").lower()
-    if not stated and "HPXNEST" in table.header:  # DESI's keyword
-        stated = "nested" if table.header["HPXNEST"] else "ring"
+    if not stated and (flag := _keyword(table, "HPXNEST") or _keyword(table, "NEST")):
+        stated = "ring" if flag in ("0", "F", "FALSE") else "nested"
     names = [name for name in (stated, (given or "").strip().lower()) if name]
     if not names:
         raise InputError(
@@ -132,11 +198,13 @@ def _frame(table: Table) -> str | None:
     return _FRAMES[name]
 
 
-def _stated_nside(table: Table) -> int | None:
+def _stated_nside(table: Table, given: int | None) -> int | None:
     text = _keyword(table, "NSIDE") or _keyword(table, "HPXNSIDE")
     if text and not (text.isdecimal() and 1 <= int(text) <= MAX_NSIDE):
         raise InputError(f"{table.label}: nside is {text}; it must be from 1 to {MAX_NSIDE}")
-    return int(text) if text else None
+    if text and given not in (None, int(text)):
+        raise InputError(f"{table.label}: its header says nside {text}, but `nside` is {given}")
+    return int(text) if text else given
 
 
 def _full_sky(table: Table, pick: Pick, nside: int | None) -> FloatArray:
@@ -152,24 +220,31 @@ def _full_sky(table: Table, pick: Pick, nside: int | None) -> FloatArray:
     return values
 
 
-def _partial_sky(table: Table, pick: Pick, nside: int | None) -> FloatArray:
-    if nside is None:
-        raise InputError(f"{table.label}: is a partial-sky map with no NSIDE in its header")
-    pixels, listed = (one.ravel() for one in read_whole(table, [Pick(0), pick], 2 * _MAX_PIXELS))
-    values = np.full(12 * nside**2, np.nan)
-    valid = (pixels >= 0) & (pixels < values.size) & (pixels == np.rint(pixels))
+def _pixel_list(
+    table: Table, numbers: Pick, pick: Pick, nside: int | None
+) -> tuple[int, IntArray, FloatArray]:
+    """nside, the pixels and their values, which are 1 if only the pixels are listed."""
+    pixels, listed = (one.ravel() for one in read_whole(table, [numbers, pick], 2 * _MAX_PIXELS))
+    whole = math.isqrt(pixels.size // 12)
+    if nside is None and not 12 * whole**2 == pixels.size == pixels.max() + 1:
+        raise InputError(
+            f"{table.label}: is a partial-sky map with no NSIDE in its header; give `nside`"
+        )
+    nside = nside or whole
+    valid = (pixels >= 0) & (pixels < 12 * nside**2) & (pixels == np.rint(pixels))
     if not valid.all() or not len(np.unique(pixels)) == len(pixels) == len(listed):
         raise InputError(
-            f"{table.label}: its first column must list distinct pixel numbers of nside {nside}"
+            f"{table.label}: {table.title(numbers)} must list distinct pixel numbers of "
+            f"nside {nside}"
         )
-    values[pixels.astype(np.int64)] = listed
-    return values
+    values = np.ones(pixels.size) if pick == numbers else _blanked(table, listed)
+    return nside, pixels.astype(np.int64), values
 
 
-def _to_ring(values: FloatArray, table: Table) -> FloatArray:
+def _to_ring(values: FloatArray, label: str) -> FloatArray:
     import healpy  # slow to import, and RING maps do not need it
 
     nside = math.isqrt(values.size // 12)
     if nside & (nside - 1):
-        raise InputError(f"{table.label}: a nested map needs a power of 2 for nside, not {nside}")
+        raise InputError(f"{label}: a nested map needs a power of 2 for nside, not {nside}")
     return healpy.reorder(values, n2r=True)

@@ -1,4 +1,4 @@
-"""Published measurements: power spectrum multipoles, window multipoles and mock spectra."""
+"""Published power spectrum multipoles, of the data and of mocks."""
 
 import os
 import re
@@ -14,10 +14,11 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.columns.notices import warn
 from cobaya_hybrid.files.columns.sentinels import check_axis, check_column, check_sentinels
 from cobaya_hybrid.files.columns.table import Column, Table
-from cobaya_hybrid.files.formats import nbodykit
+from cobaya_hybrid.files.common_bins import on_common_bins
+from cobaya_hybrid.files.formats import lsstypes, nbodykit
 from cobaya_hybrid.files.tables import (
+    PerMultipole,
     Source,
-    choose_table,
     matrix_scale,
     open_tables,
     read_matrix,
@@ -26,8 +27,6 @@ from cobaya_hybrid.files.tables import (
 )
 from cobaya_hybrid.files.text.decoding import kind_of, text_blocks
 from cobaya_hybrid.files.text.numerals import is_number, parse_number
-
-MAX_SEPARATION = 20_000.0  # Mpc/h: the diameter of the observable universe
 
 _ELLS = range(0, 17, 2)
 _SHOT_NOISE_CHOICES = "`subtracted`, or the number that P0 still includes"
@@ -51,6 +50,7 @@ class Cuts:
     k_min: float = 0.0
     k_max: float = np.inf
     ells: Sequence[int] = _ELLS
+    is_chosen: bool = True  # whether the user named the `ells`
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def read_multipoles(
     h: float | None = None,
     cuts: Cuts = _UNCUT,
 ) -> Spectrum:
-    """Multipoles from a table, from nbodykit (JSON or in memory) or from pypower's text.
+    """Multipoles from a table, a file or a group for each, nbodykit, or pypower's text.
 
     A plain table needs `shot_noise`: "subtracted", or the amount that P0 still includes, in P0's
     unit. `h` is the factor for lengths whose unit has no h, as in `lengths`.
@@ -85,17 +85,21 @@ def read_multipoles(
         return _spectrum(_from_nbodykit(nbodykit.poles_in_memory(source), shot_noise, h), cuts)
     if _is_json(source):
         return _spectrum(_from_nbodykit(nbodykit.poles_in_json(Path(source)), shot_noise, h), cuts)
+    if isinstance(source, PerMultipole):
+        return _spectrum(_from_files(source, columns, shot_noise, h, cuts), cuts)
+    if not columns and (poles := lsstypes.read_poles(source)):
+        return _from_groups(poles, shot_noise, h, cuts)
     table = open_tables(source)[0]
     if _is_pypower(table):
         return _from_pypower(source, table, columns, shot_noise, h, cuts)
     if shot_noise is None:
         raise InputError(f"{table.label}: give `shot_noise`: {_SHOT_NOISE_CHOICES}")
-    columns = columns or _named(table, ["k", "k_min", "k_max", "P", *(f"P{l}" for l in _ELLS)])
+    columns = columns or named_columns(
+        table, ["k", "k_min", "k_max", "P", *(f"P{l}" for l in _ELLS)]
+    )
     _check_keys(table.label, columns, stacked)
     values, scales = read_measured(source, columns, _length_powers(columns), h)
-    if "k" not in values:
-        scales["k"] = scales["k_min"]
-        values["k"] = (values["k_min"] + values["k_max"] * (scales["k_max"] / scales["k"])) / 2
+    _add_middles(values, scales)
     first_rows = {}
     if "P" in values:
         values = _unstack(table.label, values, stacked)
@@ -104,49 +108,6 @@ def read_multipoles(
         scales |= {f"P{ell}": scales["P"] for ell in blocks}
     included = _included(table.label, shot_noise)
     return _spectrum(_Written(table.label, values, scales, included, first_rows), cuts)
-
-
-def read_window_multipoles(
-    path: Path,
-    columns: Mapping[str, Column] | None = None,
-    h: float | None = None,
-    normalised: bool = False,
-) -> tuple[FloatArray, dict[int, FloatArray]]:
-    """Ascending separations s in Mpc/h and {l: Q_l(s)}.
-
-    Unless they are already `normalised`, they are divided by Q_0 at the smallest s.
-    """
-    columns = columns or choose_table(path, _window_columns)[1]
-    if not {"s", "Q0"} <= set(columns) or not all(re.fullmatch(r"s|Q\d+", c) for c in columns):
-        raise InputError(f"{path}: a window's columns are s, Q0, Q2 ..., not {', '.join(columns)}")
-    values, scales = read_measured(path, columns, {"s": 1}, h)
-    if len(bad := np.flatnonzero(~np.isfinite(list(values.values())).all(axis=0))):
-        raise InputError(f"{path}: NaN in {len(bad):,} of its rows (first: row {bad[0] + 1:,})")
-    check_axis(str(path), "s", values["s"])
-    separations = values["s"] * scales["s"]
-    for ell, q in _by_ell(values, "Q").items():
-        check_column(str(path), f"Q{ell}", q, separations <= MAX_SEPARATION)
-    order = np.argsort(separations)
-    s, monopole = separations[order], values["Q0"][order]
-    if len(s) < 2 or s[0] < 0 or np.any(np.diff(s) == 0):
-        raise InputError(f"{path}: s must have two or more values, distinct and not negative")
-    # Q_0 is an autocorrelation, so it peaks at s = 0.
-    if normalised and not 0.1 < monopole[0] < 10:
-        raise InputError(
-            f"{path}: a `normalised` Q0 starts near 1, but this starts at {monopole[0]:g}"
-        )
-    if not normalised and not 0 < monopole.max() <= 1.1 * monopole[0]:
-        raise InputError(
-            f"{path}: Q0 should be largest at the smallest s, but is {monopole[0]:g} there and "
-            f"reaches {monopole.max():g}; remove noisy first rows, or divide pair counts by volume"
-        )
-    if np.any(np.abs(monopole[s > MAX_SEPARATION]) > 1e-3 * monopole[0]) or s[1] > MAX_SEPARATION:
-        raise InputError(
-            f"{path}: the window reaches beyond s = {MAX_SEPARATION:g}; is s in Mpc/h?"
-        )
-    order, s = order[s <= MAX_SEPARATION], s[s <= MAX_SEPARATION]
-    norm = 1.0 if normalised else monopole[0]
-    return s, {ell: q[order] / norm for ell, q in _by_ell(values, "Q").items()}
 
 
 def read_mock_spectra(
@@ -183,12 +144,12 @@ def _mock_matrix(path: Path, size: int) -> FloatArray:
 
 def mock_scale(path: Path, h: float | None) -> float | None:
     """What brings a file of mock spectra to (Mpc/h)^3; None if it states no unit."""
-    return None if _is_json(path) else matrix_scale(path, 3, h)
+    return None if _is_json(path) or lsstypes.read_poles(path) else matrix_scale(path, 3, h)
 
 
 def _one_mock(path: Path, size: int) -> FloatArray:
     """A vector; or k beside one column per multipole; or a file of nbodykit or pypower."""
-    if _is_json(path) or _is_pypower(open_tables(path)[0]):
+    if _is_json(path) or lsstypes.read_poles(path) or _is_pypower(open_tables(path)[0]):
         spectrum = read_multipoles(path, h=1.0, cuts=Cuts(ells=()))
         matrix = np.column_stack(list(spectrum.multipoles.values()))
     else:
@@ -219,23 +180,18 @@ def _is_json(source: Source) -> bool:
 
 
 def _is_pypower(table: Table) -> bool:
-    return len(_named(table, ["nmodes", "kmid", "kavg"])) == 3 and "shotnoise" in table.header
+    return (
+        len(named_columns(table, ["nmodes", "kmid", "kavg"])) == 3 and "shotnoise" in table.header
+    )
 
 
-def _named(table: Table, names: Sequence[str]) -> dict[str, Column]:
+def named_columns(table: Table, names: Sequence[str]) -> dict[str, Column]:
     return {name: name for name in names if table.find(name) is not None}
 
 
-def _by_ell(values: Mapping[str, FloatArray], prefix: str) -> dict[int, FloatArray]:
+def by_ell(values: Mapping[str, FloatArray], prefix: str) -> dict[int, FloatArray]:
     matches = (re.fullmatch(rf"{prefix}(\d+)", name) for name in values)
     return dict(sorted((int(match[1]), values[match[0]]) for match in matches if match))
-
-
-def _window_columns(table: Table) -> dict[str, Column]:
-    if named := _named(table, [f"Q{ell}" for ell in _ELLS]):
-        return {"s": "s" if table.find("s") else 0, **named}
-    indices = table.data_fields if len(table.fields) > 1 else range(table.width)
-    return {"s": 0, **{f"Q{2 * n}": index for n, index in enumerate(indices[1:])}}
 
 
 def _length_powers(keys: Iterable[str]) -> dict[str, int]:
@@ -289,6 +245,61 @@ def _unstack(
     return {key: block[0] for key, block in blocks.items()} | powers
 
 
+def _add_middles(values: dict[str, FloatArray], scales: dict[str, float]) -> None:
+    if "k" not in values:
+        scales["k"] = scales["k_min"]
+        values["k"] = (values["k_min"] + values["k_max"] * (scales["k_max"] / scales["k"])) / 2
+
+
+def _from_files(
+    sources: PerMultipole,
+    columns: Mapping[str, Column] | None,
+    shot_noise: str | float | None,
+    h: float | None,
+    cuts: Cuts,
+) -> _Written:
+    parts, factors, label = {}, {}, " and ".join(map(str, sources.values()))
+    if shot_noise is None:
+        raise InputError(f"{label}: give `shot_noise`: {_SHOT_NOISE_CHOICES}")
+    for ell, source in sources.items():
+        table = open_tables(source)[0]
+        own = dict(columns or named_columns(table, ["k", "k_min", "k_max", "P", f"P{ell}"]))
+        own = own or ({"k": 0, "P": 1} if table.width == 2 else {})
+        own = {"P" if key == f"P{ell}" else key: column for key, column in own.items()}
+        own = {key: column for key, column in own.items() if not re.fullmatch(r"P\d+", key)}
+        if "P" not in own or not ("k" in own or {"k_min", "k_max"} <= set(own)):
+            raise InputError(f"{table.label}: `columns` must give k (or k_min and k_max) and P")
+        values, scales = read_measured(source, own, _length_powers(own), h)
+        _add_middles(values, scales)
+        factors[f"P{ell}"] = scales.pop("P")
+        parts[ell] = {key: column * scales.get(key, 1) for key, column in values.items()}
+    values = on_common_bins(label, parts, cuts.ells, cuts.k_min, cuts.k_max)
+    return _Written(
+        label, values, dict.fromkeys(values, 1.0) | factors, _included(label, shot_noise)
+    )
+
+
+def _from_groups(
+    poles: lsstypes.Poles, shot_noise: str | float | None, h: float | None, cuts: Cuts
+) -> Spectrum:
+    label, own, factor = poles.label, poles.shot_noise, h or 1.0
+    if own is None and shot_noise is None:
+        raise InputError(f"{label}: give `shot_noise`: {_SHOT_NOISE_CHOICES}")
+    included = None if shot_noise is None else _included(label, shot_noise)
+    if own is not None and included:
+        raise InputError(f"{label}: its P0 has the shot noise subtracted; leave `shot_noise` out")
+    if others := [f"P{ell}" for ell in poles.values if ell not in (0, 2, 4) and not cuts.is_chosen]:
+        raise InputError(
+            f"{label}: holds {', '.join(others)}, which cannot be modelled; choose with `ells`"
+        )
+    values = on_common_bins(
+        label, poles.values, cuts.ells, cuts.k_min * factor, cuts.k_max * factor
+    )
+    scales = {key: factor**power for key, power in _length_powers(values).items()}
+    spectrum = _spectrum(_Written(label, values, scales, included), cuts)
+    return spectrum if own is None else replace(spectrum, shot_noise=own * factor**3)
+
+
 def _from_nbodykit(
     poles: nbodykit.Poles, shot_noise: str | float | None, h: float | None
 ) -> _Written:
@@ -305,7 +316,7 @@ def _from_nbodykit(
         raise InputError(f"{label}: lacks k, or its bin edges do not match its rows")
     values = {name: poles.variables[name] for name in ("k", "modes") if name in poles.variables}
     values |= {"k_min": poles.edges[:-1], "k_max": poles.edges[1:]}
-    values |= {f"P{ell}": power for ell, power in _by_ell(poles.variables, "power_").items()}
+    values |= {f"P{ell}": power for ell, power in by_ell(poles.variables, "power_").items()}
     scales = {key: (h or 1.0) ** power for key, power in _length_powers(values).items()}
     return _Written(label, values, scales, given if own is None else own)
 
@@ -328,7 +339,7 @@ def _from_pypower(
             f"`shot_noise: {included:g}` is taken from P0, but pypower's header gives {own:g}; "
             "leave that option out, unless it was saved with remove_shotnoise=False",
         )
-    columns = columns or {"k": "kavg", **_named(table, [f"P{ell}" for ell in _ELLS])}
+    columns = columns or {"k": "kavg", **named_columns(table, [f"P{ell}" for ell in _ELLS])}
     _check_keys(table.label, columns, None)
     columns = {"k": "kavg", **columns, "modes": "nmodes", "kmid": "kmid"}
     values, scales = read_measured(source, columns, _length_powers(columns), h)
@@ -352,7 +363,7 @@ def _check_sentinels(written: _Written, empty: BoolArray, cuts: Cuts) -> None:
     for key in ("k_min", "k_max", "k"):
         if key in values:
             check_axis(label, key, values[key], used | (~empty & (k < 0)))
-    for ell, power in _by_ell(values, "P").items():
+    for ell, power in by_ell(values, "P").items():
         if ell in cuts.ells:
             place = partial(_row_of, ell, written.first_rows.get(ell, 0))
             check_sentinels(label, power, place, used)
@@ -368,7 +379,7 @@ def _spectrum(written: _Written, cuts: Cuts) -> Spectrum:
     k = values["k"] * written.scales["k"]
     empty = ~np.isfinite(k) | (values.get("modes", 1) == 0)
     _check_sentinels(written, empty, cuts)
-    scales = {ell: written.scales[f"P{ell}"] for ell in _by_ell(values, "P") if ell % 2 == 0}
+    scales = {ell: written.scales[f"P{ell}"] for ell in by_ell(values, "P") if ell % 2 == 0}
     multipoles = {
         ell: np.where(empty, np.nan, values[f"P{ell}"] - (included or 0) * (ell == 0)) * scale
         for ell, scale in scales.items()

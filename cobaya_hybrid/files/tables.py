@@ -12,8 +12,10 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.columns.lengths import length_scale, names_length
 from cobaya_hybrid.files.columns.table import Column, Pick, Table, with_masks
+from cobaya_hybrid.files.formats.ipac_tables import ipac_tables, is_ipac
 from cobaya_hybrid.files.formats.memory_tables import memory_tables
 from cobaya_hybrid.files.formats.numpy_tables import npy_tables, npz_tables
+from cobaya_hybrid.files.formats.parquet_tables import parquet_tables
 from cobaya_hybrid.files.formats.text_tables import text_tables
 from cobaya_hybrid.files.text.decoding import kind_of
 
@@ -22,6 +24,10 @@ T = TypeVar("T")
 
 MAX_WHOLE_VALUES = 50_000_000
 MAX_WHOLE_TEXT_BYTES = 2**30
+
+
+class PerMultipole(dict[int, Source]):
+    """A source for each multipole, in the order of their stack."""
 
 
 def read_columns(source: Source, columns: Mapping[str, Column]) -> dict[str, FloatArray]:
@@ -148,7 +154,9 @@ def _file_tables(path: Path) -> list[Table]:
         from cobaya_hybrid.files.formats.hdf5_tables import hdf5_tables
 
         return hdf5_tables(path)
-    return {"npy": npy_tables, "npz": npz_tables, "text": text_tables}[kind](path)
+    if kind == "text":
+        return ipac_tables(path) if is_ipac(path) else text_tables(path)
+    return {"npy": npy_tables, "npz": npz_tables, "parquet": parquet_tables}[kind](path)
 
 
 def _at_place(tables: list[Table], place: str, path: Path) -> list[Table]:

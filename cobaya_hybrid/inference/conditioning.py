@@ -23,7 +23,7 @@ from cobaya_hybrid.sharing import Share
 from cobaya_hybrid.storage.dataset import Dataset
 
 # Bins that start within this phase, (k - k_hyb)(R - r_min), of k_hyb are conditioned.
-_REACH, _MAX_BINS = 8.0, 4
+_REACH, MAX_BINS = 8.0, 4
 
 
 def _reconstruction(modes: ModeFit) -> Reconstruction:
@@ -35,12 +35,12 @@ def _reconstruction(modes: ModeFit) -> Reconstruction:
     return Reconstruction.of(modes.space, modes.projection.vectors, power, geometry.fiducial_noise)
 
 
-def _near(fitted: FittedBins, sides: Sequence[ModeFit]) -> FloatArray:
-    """The spectrum's data that are conditioned."""
+def _near(fitted: FittedBins, sides: Sequence[ModeFit], count: int) -> FloatArray:
+    """The spectrum's data that are conditioned, among its first `count` bins."""
     depths = [each.space.radial.r_max - each.space.radial.r_min for each in sides]
     reach = min(each.k_hyb + _REACH / depth for each, depth in zip(sides, depths, strict=True))
     near = fitted.part.bins.edges[fitted.bins, 0] < reach
-    return np.flatnonzero(near & (fitted.bins < fitted.bins.min(initial=10**9) + _MAX_BINS))
+    return np.flatnonzero(near & (fitted.bins < fitted.bins.min(initial=10**9) + count))
 
 
 class _Forms:
@@ -92,7 +92,12 @@ class _Forms:
 
 class Conditioning:
     def __init__(
-        self, data: Dataset, modes: JointModes, multipoles: MultipoleFit, share: Share
+        self,
+        data: Dataset,
+        modes: JointModes,
+        multipoles: MultipoleFit,
+        share: Share,
+        count: int = MAX_BINS,
     ) -> None:
         self.modes, self.size = modes, multipoles.size
         fields = {name: _reconstruction(each) for name, each in modes.members.items()}
@@ -100,7 +105,7 @@ class Conditioning:
         self.rows: dict[Key, FloatArray] = {}  # among the multipoles' data
         for key, fitted in multipoles.spectra.items():
             sides, block, norm = pick(modes.members, key), modes.blocks[key], data.norm(key)
-            if not norm or not (near := _near(fitted, sides)).size:
+            if not norm or not (near := _near(fitted, sides, count)).size:
                 continue
             bins, both = fitted.part.bins, pick(fields, key)
             forms = (

@@ -16,7 +16,7 @@ from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
 from cobaya_hybrid.storage.dataset import Reading
 
 # The likelihoods' default priors, and the grid's reach in Fisher errors.
-_PRIORS = {"fnl": (-1000.0, 1000.0), "b1": (0.1, 10.0)}
+PRIORS = {"fnl": (-1000.0, 1000.0), "b1": (0.1, 10.0)}
 _REACH = -9.0, 11.7
 # The percentiles of a median and its central 68% interval.
 LEVELS = 0.158655, 0.5, 0.841345
@@ -117,7 +117,7 @@ def scores(
 
 def grid_axis(kind: str, truth: float, error: float, points: int) -> FloatArray:
     """The default prior of `fnl` or of `b1`, or as much of it as the posteriors can reach."""
-    low, high = np.clip(truth + error * np.array(_REACH), *_PRIORS[kind])
+    low, high = np.clip(truth + error * np.array(_REACH), *PRIORS[kind])
     return np.linspace(low, high, points)
 
 
@@ -126,7 +126,7 @@ def _on_grid(
 ) -> PosteriorGrid:
     errors = fisher_errors(fit, truth, names := fit.parameters())
     fnl, b1 = (
-        grid_axis(kind, truth[n], errors[n], size) for kind, n in zip(_PRIORS, names, strict=True)
+        grid_axis(kind, truth[n], errors[n], size) for kind, n in zip(PRIORS, names, strict=True)
     )
     points = [fit.tracers({**truth, names[0]: x, names[1]: y}) for x, y in product(fnl, b1)]
     return PosteriorGrid(fnl, b1, loglike(points).reshape(size, size, -1))

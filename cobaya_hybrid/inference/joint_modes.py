@@ -56,7 +56,7 @@ class CrossFit:
             for each, tracer in zip(self.sides, tracers, strict=True)
         ]
         integrals = self.kernels.of(functions).integrals(product.at(*tracers), self.space.blocks)
-        return self.space.between_modes(self.space.signal(integrals[0]))
+        return self.space.signal(integrals[0])
 
 
 def _own_options(data: Dataset, names: Sequence[str], options: FitOptions) -> dict[str, FitOptions]:
@@ -138,11 +138,10 @@ class JointModes:
         tracers: Mapping[str, Tracer],
         noises: Mapping[str, float],
     ) -> dict[Key, FloatArray]:
-        """The blocks of the covariance of all real modes."""
+        """The blocks of the covariance of all real modes, each as a matrix of its space."""
         blocks: dict[Key, FloatArray] = {}
         for name, each in self.members.items():
-            matrix = each.unprojected(theories[name], tracers[name], noises[name])
-            blocks[name,] = each.space.between_modes(matrix)
+            blocks[name,] = each.unprojected(theories[name], tracers[name], noises[name])
         for key, cross in self.crosses.items():
             product = Product(pick(theories, key), [each.field for each in cross.sides])
             blocks[key] = cross.unprojected(product, pick(tracers, key))

@@ -14,10 +14,13 @@ from scipy.interpolate import CubicSpline
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.inference.fisher import Point, fisher_covariance
 from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.grid import Marginal, grid_axis, scores
-from cobaya_hybrid.storage.dataset import Reading
+from cobaya_hybrid.inference.grid import PRIORS, Marginal, grid_axis, scores
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.keys import own_name
+from cobaya_hybrid.physics.field import OFFSETS
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 
-_POINTS, _FINE_POINTS, _NEWTON_STEPS = 31, 241, 2
+_POINTS, _FINE_POINTS, _FADED, _SEARCHES = 31, 241, 1e-3, 8
 _STEP, _LONGEST_MOVE = 0.5, 3.0  # in standard deviations at a fixed f_NL
 
 
@@ -57,11 +60,19 @@ class PosteriorRidge:
         top = np.clip(-slope / (2 * curvature), *fnl[near[[0, -1]]])
         return np.append(top, CubicSpline(fnl, biases[..., 0])(top))
 
+    def fnl_marginal(self) -> Marginal:
+        fnl, _, _, best, volume = self._refined()
+        return Marginal(fnl, np.exp(best + volume - (best + volume).max(axis=0)))
+
+    def holds_first(self) -> bool:
+        """Whether the first catalogue's posterior ends within the grid, or with the prior."""
+        ends = self.fnl_marginal().density[[0, -1], 0]
+        return bool(np.all((ends < _FADED) | (self.fnl[[0, -1]] == PRIORS["fnl"])))
+
     def marginals(self) -> tuple[Marginal, ...]:
         """Of f_NL and of each bias."""
-        fnl, biases, variances, best, volume = self._refined()
-        density = np.exp(best + volume - (best + volume).max(axis=0))
-        result, likely = [Marginal(fnl, density)], density > 1e-5
+        result, (biases, variances) = [self.fnl_marginal()], self._refined()[1:3]
+        density, likely = result[0].density, result[0].density > 1e-5
         for means, sigma in zip(
             biases.swapaxes(0, 1), np.exp(variances.T / 2)[..., None], strict=True
         ):
@@ -82,12 +93,15 @@ def _expansion(loglike: Callable[[FloatArray], FloatArray], size: int) -> tuple[
     ahead, behind, rest = np.split(values[1:], [size, 2 * size])
     drops = np.mean(2 * values[0] - ahead - behind, axis=1)
     curvature = np.diag(drops)
-    for (i, j), both in zip(pairs, rest.reshape(len(pairs), -1), strict=True):
+    for (i, j), both in zip(pairs, rest.reshape(len(pairs), 2 * rest.shape[1]), strict=True):
         curvature[i, j] = curvature[j, i] = values[0].mean() - both.mean() - drops[[i, j]].mean()
     return values[0], (ahead - behind) / (2 * _STEP), curvature / _STEP**2
 
 
-def fit_ridge(fit: Fit, mocks: Sequence[Reading], truth: Point) -> PosteriorRidge:
+def fit_ridge(
+    fit: Fit, mocks: Sequence[Reading], truth: Point, newton_steps: int = 2
+) -> PosteriorRidge:
+    """With no `newton_steps`, each expansion is where the last one pointed."""
     names = fit.parameters()
     covariance, data = fisher_covariance(fit, truth, names), fit.observe(mocks)
     fnl = grid_axis("fnl", truth["fnl"], np.sqrt(covariance[0, 0]), _POINTS)
@@ -102,23 +116,50 @@ def fit_ridge(fit: Fit, mocks: Sequence[Reading], truth: Point) -> PosteriorRidg
             tracers = [fit.tracers({**truth, **point}) for point in points]
             return np.asarray(scores(fit, mocks, tracers, data).sum(axis=0))
 
-        for remaining in range(_NEWTON_STEPS, -1, -1):
+        for remaining in range(newton_steps, -1, -1):
             top, slope, curvature = _expansion(loglike, centre.size)
             sizes, directions = np.linalg.eigh(curvature)
             # Far from the truth, ln L need not have a peak.
             root = directions / np.sqrt(np.maximum(sizes, 0.1))
+            move = np.clip(root.T @ slope.mean(axis=1), -_LONGEST_MOVE, _LONGEST_MOVE)
+            ahead = centre + axes @ root @ move
             if remaining:
-                move = np.clip(root.T @ slope.mean(axis=1), -_LONGEST_MOVE, _LONGEST_MOVE)
-                centre, axes = centre + axes @ root @ move, axes @ root
-        return centre, axes @ root, top, np.linalg.solve(axes.T, slope)
+                centre, axes = ahead, axes @ root
+        return centre, axes @ root, top, np.linalg.solve(axes.T, slope), ahead
 
     rows, middle = {}, int(np.abs(fnl - truth["fnl"]).argmin())
     for walk in (range(middle, fnl.size), range(middle - 1, -1, -1)):
         last, centre, axes = truth["fnl"], np.array([truth[name] for name in names[1:]]), start
         for index in walk:
             rows[index] = climbed(fnl[index], centre + drift * (fnl[index] - last), axes)
-            last, (centre, axes, *_) = fnl[index], rows[index]
-    centres, roots, values, slopes = map(
+            last, (_, axes, *_, centre) = fnl[index], rows[index]
+    centres, roots, values, slopes, _ = map(
         np.array, zip(*map(rows.__getitem__, range(fnl.size)), strict=True)
     )
     return PosteriorRidge(fnl, centres, roots @ roots.swapaxes(1, 2), values, slopes)
+
+
+def usual_fit(data: Dataset, kind: str, options: FitOptions) -> Fit:
+    """For f_NL and the biases alone, which need fewer templates."""
+    fit, held = Fit(data, kind, options), {"f_scale": 1.0, **dict.fromkeys(OFFSETS, 0.0)}
+    fit.fields = fit.fixing(dict.fromkeys(fit.fields, held))
+    return fit
+
+
+def usual_point(data: Dataset) -> dict[str, float]:
+    """f_NL = 0, with each sample's fiducial bias and p."""
+    point = {"fnl": 0.0}
+    for name, tracer in data.fiducial_tracers.items():
+        keys = data.survey["samples"][name] if name else data.survey
+        point |= {own_name(name, "b1"): tracer.b1, own_name(name, "p_png"): keys["fiducial_p_png"]}
+    return point
+
+
+def best_fit(fit: Fit, reading: Reading, start: Point) -> tuple[Point, PosteriorRidge]:
+    """The peak of one catalogue's ln L, and a grid that holds it."""
+    for _ in range(_SEARCHES):
+        ridge = fit_ridge(fit, [reading], start, newton_steps=1)
+        start = {**start, **dict(zip(fit.parameters(), ridge.peak().tolist(), strict=True))}
+        if ridge.holds_first():
+            break
+    return start, ridge

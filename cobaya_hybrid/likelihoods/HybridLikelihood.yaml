@@ -2,6 +2,8 @@
 data_dir:
 # Its checksum. It is filled in for you, so that a chain is not resumed on other data
 data_checksum:
+# Filled in too: it marks a run on blinded data
+blinded:
 # Put before every parameter but fnl, so that several samples can share a run, as in ngc_
 prefix:
 # For a survey with `samples`: those to fit, as in [lrg, qso]. Default: all

@@ -17,8 +17,9 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference import shortcut
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.joint_modes import JointModes
+from cobaya_hybrid.inference.mode_power import band_powers
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.likelihoods import additions, run_checks
+from cobaya_hybrid.likelihoods import additions, blinded, run_checks
 from cobaya_hybrid.likelihoods.helper import TemplateTheory
 from cobaya_hybrid.likelihoods.parameters import Naming, response_names
 from cobaya_hybrid.likelihoods.varied import space_of
@@ -35,6 +36,7 @@ class SurveyLikelihood(Likelihood):
     prefix: str | None
     png: str
     asimov: Any
+    blinded: str | None
     params: Any
 
     _kind: ClassVar[str]
@@ -48,16 +50,19 @@ class SurveyLikelihood(Likelihood):
         options = {**defaults, **(input_options or {})}
         defaults = additions.withheld(defaults, input_options or ())
         # Faults in these options are left for `initialize`, which reports them.
-        known, choice = [""], FitOptions()
+        known, choice, seal = [""], FitOptions(), None
         with suppress(InputError, OSError):
             # As an option it is saved with the chain, and Cobaya will not resume if it changes.
             manifest = store.read_manifest(Path(str(options["data_dir"])).expanduser())
             defaults["data_checksum"], known = manifest["checksum"], store.sample_names(manifest)
+            if options["asimov"] in (None, False) and (seal := store.manifest_seal(manifest)):
+                defaults["blinded"] = seal.tag
             choice = FitOptions.among(options)
         with suppress(InputError):
             prefix, has_loops = str(options["prefix"] or ""), choice.model == "one_loop"
             naming = Naming(options["png"], prefix, choice.chosen_samples(known), has_loops)
             params = naming.default_params(defaults["params"]) | naming.loop_params(choice, known)
+            params = blinded.blinded_params(params, naming) if seal else params
             # An `updated.yaml` lists and defines all that its run had. Defaults could only differ.
             defaults["params"] = {} if options.get("input_params") else params
         return defaults
@@ -87,7 +92,12 @@ class SurveyLikelihood(Likelihood):
             identity = store.read_manifest(folder)["checksum"], self._kind, self._options
             share = NodeShare(identity) if mpi.more_than_one_process() else unshared
             self._fit = fit = Fit(self._data, self._kind, self._options, share)
-            self._naming = naming = Naming.of(fit, self.png, self.prefix)
+            self._naming = naming = Naming.of(fit, self.png, self.prefix, self.asimov)
+            if self.blinded != (naming.seal and naming.seal.tag):
+                raise InputError(
+                    "blinded: this option is filled in from the data; `blind` in the survey file "
+                    "sets it, and `cobaya-hybrid unblind` ends it"
+                )
             self._added = naming.renamed(additions.added_params(self._defaults["params"]))
             self._linear = (
                 [naming.name(*each) for each in fit.one_loop.names] if fit.one_loop else []
@@ -170,12 +180,28 @@ class SurveyLikelihood(Likelihood):
                 "set, so CAMB takes its own default"
             )
         self._warn_of_shared_volume(provider.model.likelihood)
+        with self._reporting():
+            self._prepare_blinding(provider.model)
         varied = [name for name in self.input_params if name not in constants]
-        given = {name: constants[name] for name in self.input_params if name in constants}
+        given = self._naming.unblinded(
+            {n: constants[n] for n in self.input_params if n in constants}
+        )
         self._helper.fields = self._fit.fixing(self._naming.held_fields(varied, given))
         if self._fit.multipoles and self._options.mock_correction == "percival":
             fitted = len(varied) + self._fit.marginalised
             self._fit.multipoles.factorise(self._fit.explained, fitted)
+
+    def _prepare_blinding(self, model: Any) -> None:
+        ours = [each for each in model.likelihood.values() if isinstance(each, SurveyLikelihood)]
+        if len({each.blinded for each in ours}) > 1:
+            raise InputError(
+                "the likelihoods of a run must all be blinded with one phrase, or none"
+            )
+        if self.blinded:
+            self.mpi_info(f"The data are blinded: {', '.join(self._naming.amplitudes)} is offset")
+            for warning in blinded.check_parameters(model, self._naming):
+                self.mpi_warning(warning)
+            blinded.start_near_peak(model, self._data, self._naming)
 
     def _warn_of_shared_volume(self, likelihoods: Mapping[str, Any]) -> None:
         for name, other in likelihoods.items():
@@ -215,8 +241,8 @@ class SurveyLikelihood(Likelihood):
 
     def logp(self, _derived: dict[str, float] | None = None, **params_values: float) -> float:
         naming, templates = self._naming, self._helper.templates
-        tracers = naming.tracers(params_values)
-        known = self._shortcut(params_values) if self._shortcut else None
+        tracers = naming.tracers(values := naming.unblinded(params_values))
+        known = self._shortcut(values) if self._shortcut else None
         scores = self._fit.evaluate(templates, tracers, self._observation, known)
         if _derived is not None:
             for sample, tracer in tracers.items():
@@ -236,21 +262,43 @@ class SurveyLikelihood(Likelihood):
             raise LoggedError(self.log, "ln L is not a number at %s", params_values)
         return loglike
 
+    @cached_property
+    def _modes(self) -> JointModes:
+        return self._fit.modes or JointModes(self._data, self._fit.fields, FitOptions())
+
+    def band_powers(self, **params: float) -> Any:
+        """`BandPowers` of the fitted SFB modes, at the cosmology last evaluated.
+
+        With `samples`, the result maps each name to them.
+        """
+        tracers, theories = self._naming.checked_tracers(params), self._helper.templates.theories
+        found, is_measured = {}, self.asimov in (None, False)
+        for name, modes in self._modes.members.items():
+            sample = self._data.by_name[name]
+            if is_measured:
+                sample.check_unblinded("their band powers")
+            setting = theories[name], tracers[name], self._observation.noises[name]
+            found[name] = band_powers(
+                modes, *setting, sample.measured.modes if is_measured else None
+            )
+        return found.get("", found)
+
     def mode_covariance(self, **params: float) -> ComplexArray:
         """<D D^dagger> of `data.modes` at the cosmology last evaluated, before any projection."""
         tracers, data, fit = self._naming.checked_tracers(params), self._data, self._fit
-        modes = fit.modes or JointModes(data, fit.fields, FitOptions())
-        real = modes.unprojected(self._helper.templates.theories, tracers, self._observation.noises)
+        modes, theories = self._modes, self._helper.templates.theories
+        real = modes.unprojected(theories, tracers, self._observation.noises)
         blocks = {}
         for key, matrix in real.items():
             first, second = data.by_name[key[0]], data.by_name[key[-1]]
             density = first.measured.density * second.measured.density if data.is_measured else 1.0
             bases = first.spherical.space.basis, second.spherical.space.basis
-            block = bases[0].to_complex_covariance(density * matrix, bases[1])
+            between = modes.blocks[key].space.between_modes(matrix)
+            block = bases[0].to_complex_covariance(density * between, bases[1])
             blocks[key[-1], key[0]], blocks[key[0], key[-1]] = block.conj().T, block
         return np.block([[blocks[a, b] for b in fit.fields] for a in fit.fields])
 
-    def model_multipoles(self, **params: float) -> dict[Any, Any]:
+    def model_multipoles(self, **params: float) -> Any:
         """Windowed P_l at the cosmology last evaluated, laid out as `data.multipoles`."""
         fit, data, templates = self._fit, self._data, self._helper.templates
         best = fit.restored(templates, self._naming.checked_tracers(params), self._observation)

@@ -12,6 +12,7 @@ from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.keys import own_name
 from cobaya_hybrid.physics.field import OFFSETS
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.survey.blinding import REACH, Seal
 
 _SHARED = ("fnl",)
 _OF_WHOLE_FIT = ("chi2_spherical", "chi2_cartesian")
@@ -86,10 +87,28 @@ class Naming:
     prefix: str
     samples: Sequence[str]
     has_loops: bool = False
+    seal: Seal | None = None  # if the run is blinded
 
     @classmethod
-    def of(cls, fit: Fit, png: object, prefix: object) -> "Naming":
-        return cls(png, str(prefix or ""), list(fit.fields), fit.one_loop is not None)
+    def of(cls, fit: Fit, png: object, prefix: object, asimov: object = None) -> "Naming":
+        """A forecast is never blinded: its known truth would show the offset."""
+        seal = fit.data.seal if asimov in (None, False) else None
+        return cls(png, str(prefix or ""), list(fit.fields), fit.one_loop is not None, seal)
+
+    @cached_property
+    def amplitudes(self) -> dict[str, str]:
+        """The parameters that blinding moves, with their plain names."""
+        return {n: p for own in self._by_sample.values() for n, p in own.items() if p in REACH}
+
+    @cached_property
+    def offsets(self) -> dict[str, float]:
+        return {name: self.seal.offset(name) for name in self.amplitudes} if self.seal else {}
+
+    def unblinded(self, values: Mapping[str, float]) -> Mapping[str, float]:
+        """A run's values as the model takes them."""
+        if not self.offsets:
+            return values
+        return {name: value - self.offsets.get(name, 0) for name, value in values.items()}
 
     def name(self, sample: str, plain: str) -> str:
         if plain in _SHARED:

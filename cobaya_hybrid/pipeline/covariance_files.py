@@ -10,11 +10,14 @@ import numpy as np
 from cobaya_hybrid.arrays import BoolArray, FloatArray, IntArray
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.columns.sentinels import check_sentinels
+from cobaya_hybrid.files.common_bins import matching_bins
+from cobaya_hybrid.files.formats.lsstypes import Block, read_labelled
 from cobaya_hybrid.files.spectra import mock_scale, read_mock_spectra
 from cobaya_hybrid.files.tables import matrix_scale, read_matrix
 from cobaya_hybrid.keys import Key, about, key_among, label, spans
+from cobaya_hybrid.survey.published_sections import CovarianceSource
 from cobaya_hybrid.survey.samples import Samples
-from cobaya_hybrid.survey.sections import CovarianceSource, source_name
+from cobaya_hybrid.survey.sections import source_name
 
 _NO_WEIGHT = 1e5  # a variance above this is no sentinel
 # Of the correlation matrix: the least eigenvalue of any and of a published one, and the asymmetry.
@@ -39,6 +42,26 @@ class Layout:
     @property
     def size(self) -> int:
         return len(self.ells) * self.used.size
+
+    def rows_among(self, blocks: Sequence[Block], name: str) -> IntArray:
+        """Of the used bins, among rows whose multipoles and wavenumbers a file states."""
+        starts = np.cumsum([0, *(block.size for block in blocks)])
+        own = {
+            b.ell: (start, b.k) for start, b in zip(starts, blocks, strict=False) if b.k is not None
+        }
+        rows = []
+        for ell in self.ells:
+            start, k = own.get(ell, (0, np.zeros(0)))
+            places = matching_bins(self.k[self.used], k)
+            if places.min() < 0 or np.any(np.diff(places) != np.diff(self.used)):
+                raise InputError(
+                    f"{name}: its {k.size} bins of P{ell} do not include the data's "
+                    f"{self.used.size}, from k = {self.k[self.used[0]]:.4g} to "
+                    f"{self.k[self.used[-1]]:.4g}; set `k_min`, `k_max` or `ells`, or take files "
+                    "with the same bins"
+                )
+            rows.append(start + places)
+        return np.concatenate(rows)
 
     def readings(self) -> Iterator[tuple[int, IntArray, str]]:
         """The size, used rows and meaning of a stack of all or the used multipoles, and bins."""
@@ -165,7 +188,15 @@ def _read_stack(
     Unless it states a unit, it has those of the multipoles.
     """
     stack = list(layouts.values())
-    if source.spectra is None:
+    if labelled := read_labelled(source.file, "covariance", source.omit or []):
+        name, mocks, own = source_name(source.file), source.mocks, None
+        if len(stack) > 1:
+            raise InputError(
+                f"{name}: it is the covariance of one spectrum; give each sample its own"
+            )
+        rows = stack[0].rows_among(labelled.rows, name)
+        covariance = labelled.values[np.ix_(rows, rows)]
+    elif source.spectra is None:
         name, mocks = source_name(source.file), source.mocks
         covariance = _stated_covariance(name, read_matrix(source.file), stack)
         own = matrix_scale(source.file, 6, source.h)

@@ -35,4 +35,4 @@ def prepare_dataset(samples: Samples, team: Team, geometry: Dataset | None = Non
             data = prepare_survey(samples, team).data
         else:
             data = published_alone(samples)
-    return replace(data, warnings=tuple(warnings))
+    return replace(data.with_seal(samples.seal), warnings=tuple(warnings))

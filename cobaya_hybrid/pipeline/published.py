@@ -7,25 +7,20 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.bins import ELLS, Bins
-from cobaya_hybrid.cartesian.model import Window
-from cobaya_hybrid.cartesian.window import WINDOW_ELLS, spline_weights, theory_nodes, window_matrix
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.files.columns.sentinels import check_axis, check_sentinels
-from cobaya_hybrid.files.spectra import Cuts, read_multipoles, read_window_multipoles
-from cobaya_hybrid.files.tables import matrix_scale, read_matrix
+from cobaya_hybrid.files.spectra import Cuts, read_multipoles
+from cobaya_hybrid.files.tables import PerMultipole
 from cobaya_hybrid.keys import Key, about
 from cobaya_hybrid.physics.cosmology import Distances
 from cobaya_hybrid.pipeline.covariance_files import (
     Layout,
-    among,
-    cell_name,
     read_covariances,
-    used_rows,
 )
+from cobaya_hybrid.pipeline.window_files import read_window
 from cobaya_hybrid.storage.dataset import CartesianGeometry, Measurement
 from cobaya_hybrid.survey.config import MAX_BINS, Survey
 from cobaya_hybrid.survey.samples import Samples
-from cobaya_hybrid.survey.sections import WindowFiles, source_name
+from cobaya_hybrid.survey.sections import source_name
 
 logger = logging.getLogger(__name__)
 
@@ -41,55 +36,6 @@ class Published:
     covariance: FloatArray | None  # between the spectra
 
 
-def _from_matrix(files: WindowFiles, layout: Layout, bins: Bins) -> tuple[FloatArray, FloatArray]:
-    name, matrix, k = source_name(files.matrix), read_matrix(files.matrix), read_matrix(files.k)
-    check_axis(source_name(files.k), "k", k.ravel())
-    if min(k.shape) > 1 or k.size < 2 or not np.all((k > 0) & (k < np.inf)):
-        raise InputError(f"{source_name(files.k)}: expected one column of positive wavenumbers")
-    k = k.ravel() * (matrix_scale(files.k, -1, files.h) or 1 / (files.h or 1.0))
-    columns = len(files.ells) * k.size
-    if columns not in matrix.shape:
-        raise InputError(
-            f"{name}: it is {len(matrix)} x {matrix.shape[1]}, but {len(files.ells)} multipoles on "
-            f"the {k.size} wavenumbers of {source_name(files.k)} need {columns} columns"
-        )
-    is_upright = matrix.shape[1] == columns
-    size = matrix.shape[0 if is_upright else 1]
-    rows = used_rows([layout], size, name)
-    used = among(rows, size)
-    check_sentinels(name, matrix, cell_name, used[:, None] if is_upright else used)
-    matrix = (matrix if is_upright else matrix.T)[rows]
-    if not np.isfinite(matrix).all():
-        raise InputError(f"{name}: the window has missing values in the bins that are used")
-    nodes = theory_nodes(bins.k.max(), k.min(), k.max())
-    full = np.zeros((len(layout.ells), bins.k.size, len(ELLS), nodes.size))
-    blocks = matrix.reshape(*full.shape[:2], len(files.ells), k.size) @ spline_weights(nodes, k)
-    full[:, :, [ELLS.index(ell) for ell in files.ells]] = blocks
-    return nodes, full
-
-
-def _read_window(
-    files: WindowFiles | str, layout: Layout, bins: Bins, distance: float
-) -> tuple[Window, FloatArray | None]:
-    """The window at the effective `distance`, and Q_l(s) if that is how it is given."""
-    where = np.array([distance]), np.ones(1)
-    if isinstance(files, str):  # a periodic box, where the model is only averaged over each bin
-        nodes = theory_nodes(bins.k.max())
-        average = bins.average @ spline_weights(nodes, bins.nodes)
-        return Window(
-            ELLS, nodes, np.einsum("lm,bk->lbmk", np.eye(len(ELLS)), average), *where
-        ), None
-    if files.matrix is not None:
-        return Window(layout.ells, *_from_matrix(files, layout, bins), *where), None
-    s, given = read_window_multipoles(files.file, files.columns, files.h, bool(files.normalised))
-    poles = np.array([given.get(ell, np.zeros_like(s)) for ell in WINDOW_ELLS])
-    nodes = theory_nodes(bins.k.max())
-    matrix = window_matrix(
-        bins, nodes, lambda x: np.array([np.interp(x, s, q) for q in poles]), s[-1]
-    )
-    return Window(ELLS, nodes, matrix, *where), np.vstack([s, poles])
-
-
 def _read_spectrum(survey: Survey) -> tuple[Layout, Bins, Measurement]:
     section = survey.multipoles
     assert section is not None
@@ -100,9 +46,10 @@ def _read_spectrum(survey: Survey) -> tuple[Layout, Bins, Measurement]:
         stacked=section.stacked,
         shot_noise=section.shot_noise,
         h=section.h,
-        cuts=Cuts(survey.k_min, survey.k_max or np.inf, survey.ells or ELLS),
+        cuts=Cuts(survey.k_min, survey.k_max or np.inf, survey.ells or ELLS, bool(survey.ells)),
     )
-    file_ells = tuple(section.stacked or sorted(spectrum.multipoles))
+    listed = section.file if isinstance(section.file, PerMultipole) else sorted(spectrum.multipoles)
+    file_ells = tuple(section.stacked or listed)
     ells = tuple(sorted(survey.ells or set(file_ells) & set(ELLS)))
     if not ells or not set(ells) <= set(file_ells):
         wanted = list(ells or ELLS)
@@ -150,7 +97,7 @@ def read_published(samples: Samples, distances: Distances) -> Published:
             _check_precision(
                 reading[key].multipoles, covariance, source_name(survey.multipoles.file)
             )
-            window, poles = _read_window(survey.window, layouts[key], bins[key], distance)
+            window, poles = read_window(survey.window, layouts[key], bins[key], distance)
         parts[key] = CartesianGeometry(
             ells, bins[key], window, covariance, mocks, None, poles, None
         )

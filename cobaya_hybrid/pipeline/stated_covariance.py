@@ -17,8 +17,8 @@ from cobaya_hybrid.pipeline.measure import SurveyMeasurer
 from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.survey.joint import Setups
+from cobaya_hybrid.survey.published_sections import CovarianceSource
 from cobaya_hybrid.survey.samples import Samples
-from cobaya_hybrid.survey.sections import CovarianceSource
 
 
 def require_positive(covariance: FloatArray, dk: float) -> None:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.inference.mode_power import ModePower, covariance_root
 from cobaya_hybrid.keys import Key
 from cobaya_hybrid.report.constraints import ONE_SIGMA
-from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.samples import Chain
 from cobaya_hybrid.report.saved_fit import SavedFit, saved_fits
 from cobaya_hybrid.report.spectra import Spectrum, mode_spectrum, multipole_spectra

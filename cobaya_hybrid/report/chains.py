@@ -10,6 +10,7 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.keys import label
 from cobaya_hybrid.report.assessment import assess
 from cobaya_hybrid.report.best_fit import best_fit_spectra
+from cobaya_hybrid.report.outputs import figure_files, write_files
 from cobaya_hybrid.report.power_figures import fit_figure
 from cobaya_hybrid.report.samples import Chain
 from cobaya_hybrid.report.saved_fit import SavedFit, saved_fits
@@ -22,14 +23,13 @@ from cobaya_hybrid.report.selection import (
     parse_truth,
     read_chains,
 )
-from cobaya_hybrid.report.style import png
+from cobaya_hybrid.report.style import Look
 from cobaya_hybrid.report.tables import latex_tables, text_tables
 from cobaya_hybrid.report.triangle import triangle_figure
-from cobaya_hybrid.storage.atomic import whole
 
 
 def _fits(
-    chains: Sequence[Chain], likelihoods: Sequence[Sequence[SavedFit]]
+    chains: Sequence[Chain], likelihoods: Sequence[Sequence[SavedFit]], look: Look
 ) -> tuple[Figure | None, list[str]]:
     """The figure of every fit that can be rebuilt, and the reason for each that cannot."""
     panels, faults = [], []
@@ -43,7 +43,10 @@ def _fits(
             except InputError as error:
                 faults.append(f"{chain.prefix}: {saved.name}: {error}")
     caption = f"Lines: best fit. Bands: central 68%. {burn_in_statement(chains)}."
-    return fit_figure(panels, caption) if panels else None, faults
+    is_blinded = any(any(chain.tags) for chain in chains)
+    if is_blinded:
+        caption = f"Residuals from the best fit. {caption.partition('. ')[2]}"
+    return fit_figure(panels, caption, look, is_blinded) if panels else None, faults
 
 
 def plot_triangle(
@@ -52,21 +55,28 @@ def plot_triangle(
     *,
     truth: Mapping[str, float] | None = None,
     burn_in: float = DEFAULT_BURN_IN,
+    notes: bool = True,
 ) -> Figure:
     """The 68% and 95% contours of one or several chains, each given by its `output` prefix.
 
     `params` are the sampled ones by default. `truth` holds values to mark, and `burn_in` is the
-    fraction of each file to drop.
+    fraction of each file to drop. `notes` is the small print that a paper has in its caption.
     """
     loaded = read_chains(chains, burn_in)
     check_names(loaded, truth or (), "truth")
-    return triangle_figure(loaded, chosen_params(loaded, params), truth or {})
+    return triangle_figure(loaded, chosen_params(loaded, params), truth or {}, Look(notes))
 
 
-def plot_fit(chains: Location | Sequence[Location], *, burn_in: float = DEFAULT_BURN_IN) -> Figure:
+def plot_fit(
+    chains: Location | Sequence[Location],
+    *,
+    burn_in: float = DEFAULT_BURN_IN,
+    notes: bool = True,
+    log_k: bool = True,
+) -> Figure:
     """The best-fit model and its 68% band over the data, for each likelihood of each chain."""
     loaded = read_chains(chains, burn_in)
-    figure, faults = _fits(loaded, [saved_fits(chain) for chain in loaded])
+    figure, faults = _fits(loaded, [saved_fits(chain) for chain in loaded], Look(notes, log_k))
     if faults or figure is None:
         raise InputError(faults[0])
     return figure
@@ -78,6 +88,7 @@ def plot_chains(
     params: list[str] | None,
     burn_in: float,
     truth: list[str],
+    look: Look,
 ) -> str:
     """Write the figures and tables with the prefix `output`, and return what to tell the user."""
     marks, loaded = parse_truth(truth), read_chains(chains, burn_in)
@@ -92,17 +103,11 @@ def plot_chains(
     # A user's matplotlibrc may ask for LaTeX, or for sizes at which the labels collide.
     with style.context("default"):
         try:
-            contents["triangle.png"] = png(triangle_figure(loaded, names, marks))
+            contents |= figure_files("triangle", triangle_figure(loaded, names, marks, look), look)
         except InputError as error:
             notes.append(f"no triangle is drawn: {error}")
-        figure, faults = _fits(loaded, likelihoods)
+        figure, faults = _fits(loaded, likelihoods, look)
         if figure is not None:
-            contents["fit.png"] = png(figure)
-    files = {Path(f"{output or loaded[0].prefix}_{name}"): each for name, each in contents.items()}
-    for path in filter(Path.is_dir, files):
-        raise InputError(f"{path} is a directory; choose another --output")
-    for path, content in files.items():
-        with whole(path) as draft:
-            draft.write_bytes(content)
+            contents |= figure_files("fit", figure, look)
     notes += [f"no fit is drawn for {fault}" for fault in faults]
-    return "\n".join([table, "", *notes, *(f"wrote {path}" for path in files)])
+    return "\n".join([table, "", *notes, *write_files(output or loaded[0].prefix, contents)])

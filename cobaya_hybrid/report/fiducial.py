@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.inference.mode_power import ModePower, covariance_root
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
@@ -10,7 +11,6 @@ from cobaya_hybrid.keys import Key, pick
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.residuals import Residuals, residuals
 from cobaya_hybrid.report.spectra import Spectrum, mode_spectrum, multipole_spectra
 from cobaya_hybrid.storage.dataset import Dataset

@@ -11,6 +11,7 @@ from cobaya_hybrid.report import survey_figures as survey
 from cobaya_hybrid.report.fiducial import Comparison, compare, compare_multipoles
 from cobaya_hybrid.report.power_figures import fit_figure, power_figure, residual_figure
 from cobaya_hybrid.report.spectra import Spectrum
+from cobaya_hybrid.report.style import Look
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 
@@ -50,7 +51,16 @@ TEXTS = {
 }
 
 
-def panels(data: Dataset, comparison: Callable[[], Comparison]) -> dict[str, Callable[[], Figure]]:
+def _shown(
+    data: Dataset, found: dict[str, Callable[[], Figure]]
+) -> dict[str, Callable[[], Figure]]:
+    hidden = ("power", "modes") if data.seal else ()
+    return {name: found[name] for name in TEXTS if name in found and name not in hidden}
+
+
+def panels(
+    data: Dataset, comparison: Callable[[], Comparison], look: Look
+) -> dict[str, Callable[[], Figure]]:
     """What draws each figure that applies to `data`, by its key in `TEXTS` and in that order."""
     sky, spherical, cartesian = data.geometry.sky, data.geometry.spherical, data.geometry.cartesian
     basis, window = spherical.space.basis if spherical else None, cartesian.window_multipoles
@@ -62,7 +72,7 @@ def panels(data: Dataset, comparison: Callable[[], Comparison]) -> dict[str, Cal
         return residual_figure(check.residuals)
 
     found: dict[str, Callable[[], Figure]] = {
-        "power": lambda: power_figure(comparison(), basis, title),
+        "power": lambda: power_figure(comparison(), basis, title, look),
         "correlation": lambda: survey.correlation_figure(cartesian),
     }
     if sky:
@@ -76,23 +86,30 @@ def panels(data: Dataset, comparison: Callable[[], Comparison]) -> dict[str, Cal
         found["modes"] = modes
     if window is not None:
         found["window"] = lambda: survey.window_figure(window)
-    return {name: found[name] for name in TEXTS if name in found}
+    return _shown(data, found)
 
 
 def joint_panels(
-    data: Dataset, spectra: Callable[[], dict[Key, list[Spectrum]]]
+    data: Dataset, spectra: Callable[[], dict[Key, list[Spectrum]]], look: Look
 ) -> dict[str, Callable[[], Figure]]:
     """The same for the figures of all samples together."""
 
     def power() -> Figure:
         titled = [(label(key), each) for key, each in spectra().items()]
-        return fit_figure(titled, "Lines: the fiducial biases, with fnl = 0.")
+        return fit_figure(titled, "Lines: the fiducial biases, with fnl = 0.", look)
 
-    return {"power": power, "correlation": lambda: survey.joint_correlation_figure(data)}
+    return _shown(
+        data, {"power": power, "correlation": lambda: survey.joint_correlation_figure(data)}
+    )
 
 
 def plot_data(
-    data: Dataset | str | PathLike[str], figure: str = "power", sample: str | None = None
+    data: Dataset | str | PathLike[str],
+    figure: str = "power",
+    sample: str | None = None,
+    *,
+    notes: bool = True,
+    log_k: bool = True,
 ) -> Figure:
     """One figure of `cobaya-hybrid inspect`, for a data set or its directory.
 
@@ -100,15 +117,18 @@ def plot_data(
     several samples, all but power and correlation need the name of one `sample`.
     """
     loaded, hint = data if isinstance(data, Dataset) else store.load(data), ""
+    look = Look(notes, log_k)
+    if figure in ("power", "modes"):
+        loaded.members[0].check_unblinded(f"the figure '{figure}'")
     if sample is not None:
         loaded = loaded.alone(name_among(sample, list(loaded.by_name), "sample"))
     if len(loaded.members) > 1:
         known, hint = (
-            joint_panels(loaded, lambda: compare_multipoles(loaded)[0]),
+            joint_panels(loaded, lambda: compare_multipoles(loaded)[0], look),
             " without a `sample`",
         )
     else:
-        known = panels(loaded, lambda: compare(loaded))
+        known = panels(loaded, lambda: compare(loaded), look)
     if figure not in known:
         raise InputError(f"figure: these data have {', '.join(known)}{hint}; not {figure!r}")
     return known[figure]()

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.stats import chi2, norm
+from scipy.stats import norm
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.maths.statistics import chi2_deviate
 
 # The chance that a survey which follows the model has any outlier.
 FALSE_ALARM = 0.01
@@ -28,9 +29,7 @@ class Excess:
 
     @property
     def sigma(self) -> float:
-        """The normal deviate with the same upper tail. Where that underflows, its leading term."""
-        deviate = norm.isf(chi2.sf(self.chi2, self.dof))
-        return float(max(deviate, -8) if deviate < np.inf else np.sqrt(self.chi2 - self.dof))
+        return float(chi2_deviate(self.chi2, self.dof))
 
 
 @dataclass(frozen=True)

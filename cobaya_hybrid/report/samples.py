@@ -34,6 +34,26 @@ class Chain:
     name: str
     lengths: tuple[int, ...]  # the rows that each file gives
     is_nested: bool
+    counts: FloatArray  # the weights in the files, which are at the `temperature`
+    temperature: float
+
+    @property
+    def our_likelihoods(self) -> dict[str, Mapping[str, Any]]:
+        """They are known by their options, as a run may give them any name."""
+        return {
+            name: options
+            for name, options in as_mapping(self.info.get("likelihood")).items()
+            if {"data_dir", "data_checksum", "png"} <= set(as_mapping(options))
+        }
+
+    @property
+    def tags(self) -> set[str | None]:
+        """How its likelihoods are blinded; None for one that is not."""
+        return {options.get("blinded") for options in self.our_likelihoods.values()}
+
+    @property
+    def title(self) -> str:
+        return self.name + " (blinded)" * any(self.tags)
 
     def entry(self, name: str) -> Mapping[str, Any]:
         """A parameter's block in `info`."""
@@ -159,7 +179,8 @@ def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
     if is_nested := _is_nested(info, path.with_name(f"{stem}input.yaml")):
         burn_in = 0.0
     columns, lengths = _read_files(prefix, stem, burn_in, _spaced_columns(info))
-    weights, cost = columns.pop("weight"), columns["minuslogpost"]
+    weights = counts = columns.pop("weight")
+    cost = columns["minuslogpost"]
     # A heated chain stores its own, flatter posterior. Post-processing has already cooled it.
     temperature = 1 if "post" in info else _sampler(info).get("temperature") or 1
     if temperature != 1:
@@ -167,4 +188,6 @@ def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
     if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
         raise InputError(f"{prefix}: the chain's weights are not all finite and positive")
     name = str(info.get("label") or prefix.name)
-    return Chain(prefix, info, columns, weights, burn_in, name, lengths, is_nested)
+    return Chain(
+        prefix, info, columns, weights, burn_in, name, lengths, is_nested, counts, temperature
+    )

@@ -36,12 +36,16 @@ class SavedFit:
 
     @property
     def title(self) -> str:
-        if len(_our_likelihoods(self.chain)) == 1:
-            return self.chain.name
-        return f"{self.chain.name}: {self.name.removeprefix('cobaya_hybrid.')}"
+        if len(self.chain.our_likelihoods) == 1:
+            return self.chain.title
+        return f"{self.chain.title}: {self.name.removeprefix('cobaya_hybrid.')}"
 
     @cached_property
     def data(self) -> Dataset:
+        return store.load(self.folder)
+
+    @cached_property
+    def folder(self) -> Path:
         """`data_dir` is relative to where the run began: probably here, or above the chain."""
         stated = Path(str(self.options["data_dir"])).expanduser()
         bases = [Path(), *self.chain.prefix.resolve().parents]
@@ -49,17 +53,20 @@ class SavedFit:
         found = [place for place in places if (place / store.MANIFEST).is_file()]
         for place in found:
             if self.options["data_checksum"] in (None, store.read_manifest(place)["checksum"]):
-                return store.load(place)
+                return place
         if found:
             raise InputError(f"data_dir: {found[0]} has changed since the run")
         raise InputError(f"data_dir: {stated} is missing; correct it in the chain's updated.yaml")
 
+    @property
+    def kind(self) -> str:
+        has_modes, has_bins = "l_min" in self.options, "k_min" in self.options
+        return "hybrid" if has_modes and has_bins else "spherical" if has_modes else "cartesian"
+
     @cached_property
     def fit(self) -> Fit:
         options = self.options
-        has_modes, has_bins = "l_min" in options, "k_min" in options
-        kind = "hybrid" if has_modes and has_bins else "spherical" if has_modes else "cartesian"
-        fit = Fit(self.data, kind, FitOptions.among(options))
+        fit = Fit(self.data, self.kind, FitOptions.among(options))
         if fit.one_loop:
             fit.one_loop.hold(Naming.of(fit, options["png"], self.prefix).plain(self._given))
         return fit
@@ -74,7 +81,7 @@ class SavedFit:
 
     @cached_property
     def naming(self) -> Naming:
-        return Naming.of(self.fit, self.options["png"], self.prefix)
+        return Naming.of(self.fit, self.options["png"], self.prefix, self.options.get("asimov"))
 
     @cached_property
     def inputs(self) -> list[str]:
@@ -90,7 +97,7 @@ class SavedFit:
             name for name in self.inputs if chain.sampled_behind([name]) or chain.varies(name)
         ]
         held = {name: chain.value(name, 0) for name in self.inputs if name not in varied}
-        return self.fit.fixing(self.naming.held_fields(varied, held))
+        return self.fit.fixing(self.naming.held_fields(varied, self.naming.unblinded(held)))
 
     @property
     def camb(self) -> Mapping[str, Any]:
@@ -110,7 +117,8 @@ class SavedFit:
         return {str(renames.get(key, key)): value for key, value in (settings | values).items()}
 
     def tracers(self, row: int) -> dict[str, Tracer]:
-        return self.naming.tracers({name: self.chain.value(name, row) for name in self.inputs})
+        values = {name: self.chain.value(name, row) for name in self.inputs}
+        return self.naming.tracers(self.naming.unblinded(values))
 
     def restored(self, row: int, rng: np.random.Generator | None) -> Mapping[str, Tracer]:
         """With any marginalised parameters at their best fit, or with `rng` drawn."""
@@ -130,14 +138,5 @@ class SavedFit:
         return self._last[1]
 
 
-def _our_likelihoods(chain: Chain) -> list[str]:
-    """They are known by their options, as a run may give them any name."""
-    return [
-        name
-        for name, options in as_mapping(chain.info.get("likelihood")).items()
-        if {"data_dir", "data_checksum", "png"} <= set(as_mapping(options))
-    ]
-
-
 def saved_fits(chain: Chain) -> list[SavedFit]:
-    return [SavedFit(chain, name) for name in _our_likelihoods(chain)]
+    return [SavedFit(chain, name) for name in chain.our_likelihoods]

@@ -19,6 +19,11 @@ def read_chains(locations: Location | Sequence[Location], burn_in: float) -> lis
     chains = list({c.prefix: c for c in (read_chain(each, burn_in) for each in several)}.values())
     if not chains:
         raise InputError("give at least one chain")
+    if len({tag for chain in chains for tag in chain.tags}) > 1:
+        raise InputError(
+            "these chains are not all blinded with one phrase, so their f_NL cannot be compared; "
+            "plot them apart, or `unblind` them"
+        )
     names = [chain.name for chain in chains]
     return [c if names.count(c.name) == 1 else replace(c, name=str(c.prefix)) for c in chains]
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.inference.mode_power import ModePower
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.keys import Key
-from cobaya_hybrid.report.mode_power import ModePower
 from cobaya_hybrid.storage.dataset import Reading
 
 

@@ -1,15 +1,24 @@
 """What all figures share: colours, size, and the handling of users' text."""
 
-from io import BytesIO
+from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
-COLOURS = (BLUE, ORANGE, GREEN, PINK, "#E69F00", "#56B4E9")
-GREY = "#555555"
+# A colour has one meaning in all figures. Most are Okabe and Ito's, for colour-blind readers.
+MODES, HYBRID = "#D55E00", "#4B2E83"
+MULTIPOLES = {0: "#0072B2", 2: "#009E73", 4: "#CC79A7", 6: "#8C6D31", 8: "#999933"}
+LIKELIHOODS = {"spherical": MODES, "cartesian": MULTIPOLES[0], "hybrid": HYBRID}
+OTHER_CHAINS = "#E69F00", "#56B4E9", "#882255", "#44AA99", "#A9B4BF"
+INK, GREY = "#16222E", "#555555"  # for galaxy counts, and for what is expected
 WAVENUMBER = r"$k$ [$h\,$Mpc$^{-1}$]"
+
+
+@dataclass(frozen=True)
+class Look:
+    notes: bool = True  # the small print that a paper has in its caption
+    log_k: bool = True
+    pdf: bool = False  # whether figures are written as PDF too
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -31,9 +40,3 @@ def is_mathtext(latex: str) -> bool:
     except (ValueError, RecursionError):
         return False
     return True
-
-
-def png(figure: Figure, dpi: int = 150) -> bytes:
-    stream = BytesIO()
-    figure.savefig(stream, format="png", dpi=dpi, facecolor="white", bbox_inches="tight")
-    return stream.getvalue()

@@ -45,7 +45,6 @@ def _statistic_facts(data: Dataset) -> dict[str, str]:
         facts["shot noise"] = f"{data.measurement.shot_noise:,.0f} (Mpc/h)^3"
     if part.mocks:
         facts["covariance"] = f"from {part.mocks:,} mocks"
-    facts["fiducial model"] = f"b1 = {data.geometry.fiducial_bias:.3g}, fnl = 0"
     return facts
 
 
@@ -60,10 +59,13 @@ def _chi_squares(comparison: Comparison) -> dict[str, tuple[float, int]]:
     return result
 
 
-def facts(data: Dataset, comparison: Comparison) -> dict[str, str]:
+def facts(data: Dataset, comparison: Comparison | None) -> dict[str, str]:
+    found = _survey_facts(data) | _statistic_facts(data)
+    if comparison is None:
+        return found
+    found["fiducial model"] = f"b1 = {data.geometry.fiducial_bias:.3g}, fnl = 0"
     fits = [f"{x:.1f} for {size:,} {name}" for name, (x, size) in _chi_squares(comparison).items()]
-    misfit = {"chi-square": "; ".join(fits)} if fits else {}
-    return _survey_facts(data) | _statistic_facts(data) | misfit
+    return found | ({"chi-square": "; ".join(fits)} if fits else {})
 
 
 def _unlikely(value: float, size: int, name: str) -> list[str]:

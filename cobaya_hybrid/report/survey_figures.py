@@ -8,12 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.window import WINDOW_ELLS
 from cobaya_hybrid.keys import label, spans
-from cobaya_hybrid.report.style import BLUE, COLOURS, GREY, ORANGE, WAVENUMBER, new_figure
+from cobaya_hybrid.report.style import GREY, INK, MODES, MULTIPOLES, WAVENUMBER, new_figure
 from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.storage.dataset import CartesianGeometry, Counts, Dataset, Sky, SphericalGeometry
 from cobaya_hybrid.survey.mask import resample
@@ -50,28 +49,33 @@ def _sky_axes(sky: Sky, values: FloatArray, label: str, **look: Any) -> tuple[Fi
     x, y = np.linspace(-180, 180, 481), np.linspace(-90, 90, 241)
     middles = np.meshgrid(centre - (x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2)
     shown = values[hp.ang2pix(hp.get_nside(values), *middles, lonlat=True)]
-    image = axes.pcolormesh(np.radians(x), np.radians(y), shown, **look)
+    image = axes.pcolormesh(np.radians(x), np.radians(y), shown, rasterized=True, **look)
     figure.colorbar(image, label=label, shrink=0.7, pad=0.02)
     ticks = np.arange(-120, 121, 60)
-    axes.set_xticks(np.radians(ticks), [f"{(centre - tick) % 360}°" for tick in ticks])
+    axes.set_xticks(np.radians(ticks), [""] * ticks.size)
+    # Labels on the map would hide it. These stand below where each meridian meets the equator.
+    for tick in ticks:
+        place, text = (0.5 + tick / 360, -0.02), f"{(centre - tick) % 360}°"
+        axes.text(*place, text, ha="center", va="top", transform=axes.transAxes)
     axes.set_yticks(np.radians(np.arange(-60, 61, 30)))
-    for text in axes.get_xticklabels():
-        text.set_path_effects([withStroke(linewidth=2, foreground="white")])
     frame = sky.frame.capitalize()
     names = _ANGLES.get(sky.frame, (f"{frame} longitude", f"{frame} latitude"))
-    axes.set(xlabel=f"{names[0]} [deg]", ylabel=f"{names[1]} [deg]")
+    axes.set_xlabel(f"{names[0]} on the equator [deg]", labelpad=22)
+    axes.set_ylabel(f"{names[1]} [deg]")
     axes.grid(color=GREY, alpha=0.35, lw=0.5)
     return figure, axes
 
 
 def sky_figure(sky: Sky, counts: Counts | None) -> Figure:
     """The mask with the galaxies on it."""
-    shades = LinearSegmentedColormap.from_list("mask", ["white", "#8fc3e6"])
+    shades = LinearSegmentedColormap.from_list("mask", ["white", "#b8c0c8"])
     figure, axes = _sky_axes(sky, sky.mask, "completeness", cmap=shades, vmin=0)
     if counts is not None:
         longitude, latitude = galaxy_dots(counts)
         across = (_central_longitude(sky.mask) - longitude + 180) % 360 - 180
-        axes.plot(np.radians(across), np.radians(latitude), ".", color="#16222e", ms=1.8, mew=0)
+        axes.plot(
+            np.radians(across), np.radians(latitude), ".", color=INK, ms=1.8, mew=0, rasterized=True
+        )
     return figure
 
 
@@ -127,8 +131,8 @@ def radial_ratios(sky: Sky, counts: Counts) -> tuple[FloatArray, FloatArray, Flo
 
 
 def _draw_radial_ratio(axes: Axes, sky: Sky, counts: Counts) -> None:
-    axes.errorbar(*radial_ratios(sky, counts), fmt="o", color=BLUE, ms=3.5, lw=1)
-    axes.axhline(1, color=ORANGE, lw=1)
+    axes.errorbar(*radial_ratios(sky, counts), fmt="o", color=INK, ms=3.5, lw=1)
+    axes.axhline(1, color=GREY, lw=1)
     low, high = axes.get_ylim()
     axes.set(ylabel="counts / expected", ylim=(max(low, -0.05), min(high, 3)))
 
@@ -143,13 +147,13 @@ def radial_figure(data: Dataset, sky: Sky) -> Figure:
         axes = bottom = figure.subplots()
     s = np.linspace(radial.r_min, radial.r_max, 500)
     nbar = radial.density(s)
-    axes.plot(s, nbar, color=ORANGE, label=r"stated $\bar n$")
+    axes.plot(s, nbar, color=GREY, label=r"stated $\bar n$")
     if data.measurement and abs(data.measurement.density - 1) > 1e-3:
         label = rf"rescaled to the count ($\times${data.measurement.density:.3f})"
-        axes.plot(s, data.measurement.density * nbar, "--", color=ORANGE, lw=1, label=label)
+        axes.plot(s, data.measurement.density * nbar, "--", color=GREY, lw=1, label=label)
     if data.counts:
         points = counted_density(sky, data.counts)
-        axes.errorbar(*points, fmt="o", color=BLUE, ms=3.5, lw=1, label="counts, Poisson errors")
+        axes.errorbar(*points, fmt="o", color=INK, ms=3.5, lw=1, label="counts, Poisson errors")
     axes.set(ylabel=r"density [$h^3\,$Mpc$^{-3}$]", xlim=s[[0, -1]])
     bottom.set_xlabel(f"distance {_DISTANCE}")
     if nbar.max() > 30 * nbar.min() > 0:
@@ -169,7 +173,7 @@ def compression_figure(part: SphericalGeometry) -> Figure:
     figure, spectrum = new_figure(7, 4), np.asarray(part.projection.spectrum)
     axes, cut = figure.subplots(), Concentration(part.concentration).cut(spectrum)
     rank, kept = np.arange(1, spectrum.size + 1), spectrum >= cut
-    axes.plot(rank[kept], spectrum[kept], ".", color=BLUE, label=f"{kept.sum():,} kept")
+    axes.plot(rank[kept], spectrum[kept], ".", color=MODES, label=f"{kept.sum():,} kept")
     axes.plot(rank[~kept], spectrum[~kept], ".", color="0.7", label=f"{(~kept).sum():,} dropped")
     axes.axhline(cut, color=GREY, ls="--", lw=1, label="threshold")
     axes.set(xlabel="combination of modes, by rank", ylabel="share inside the survey")
@@ -182,9 +186,9 @@ def window_figure(table: FloatArray) -> Figure:
     """From the rows s, Q_0, Q_2, ..."""
     figure, s = new_figure(7, 4), table[0]
     axes = figure.subplots()
-    for ell, pole, colour in zip(WINDOW_ELLS, table[1:], COLOURS, strict=False):
+    for ell, pole in zip(WINDOW_ELLS, table[1:], strict=False):
         if pole.any():
-            axes.plot(s, pole, color=colour, label=f"$Q_{ell}$")
+            axes.plot(s, pole, color=MULTIPOLES[ell], label=f"$Q_{ell}$")
     axes.axhline(0, color=GREY, lw=0.6)
     reach = s[np.abs(table[1]) > 1e-5 * np.abs(table[1]).max()].max()
     axes.set(xlabel=f"separation $s$ {_DISTANCE}", ylabel=r"$Q_\ell(s)$", xlim=(0, reach))

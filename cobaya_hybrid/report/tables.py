@@ -21,7 +21,7 @@ def _cell(each: Assessment, name: str, form: Callable[[Constraint], str]) -> str
 
 
 def _heading(each: Assessment) -> str:
-    return each.chain.name + ("" if each.convergence.is_reached else " (not converged)")
+    return each.chain.title + ("" if each.convergence.is_reached else " (not converged)")
 
 
 def _sampling_rows(assessments: Sequence[Assessment], r_label: str) -> Rows:
@@ -51,7 +51,7 @@ def _one_line(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text)
 
 
-def _aligned(rows: Rows) -> list[str]:
+def aligned(rows: Rows) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -61,10 +61,10 @@ def text_tables(assessments: Sequence[Assessment], params: Sequence[str]) -> str
     lines += [""] if lines else []
     rows = [["parameter", *map(_heading, assessments)]]
     rows += [[name, *(_cell(a, name, attrgetter("text")) for a in assessments)] for name in params]
-    lines += [*_aligned(rows + _sampling_rows(assessments, "R - 1")), _caption(assessments)]
+    lines += [*aligned(rows + _sampling_rows(assessments, "R - 1")), _caption(assessments)]
     if fits := _fit_rows(assessments):
         head = ["fit", "part", "chi2", "data", "dof", "P"]
-        lines += ["", *_aligned([head, *fits]), _FIT_CAPTION]
+        lines += ["", *aligned([head, *fits]), _FIT_CAPTION]
     return "\n".join(map(_one_line, lines))
 
 

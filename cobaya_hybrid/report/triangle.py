@@ -17,13 +17,13 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.report.convergence import convergence, quiet_getdist
 from cobaya_hybrid.report.priors import is_periodic, limits
 from cobaya_hybrid.report.samples import Chain
+from cobaya_hybrid.report.saved_fit import saved_fits
 from cobaya_hybrid.report.selection import burn_in_statement
-from cobaya_hybrid.report.style import COLOURS, GREY, literal
+from cobaya_hybrid.report.style import GREY, LIKELIHOODS, OTHER_CHAINS, Look, literal
 
 if TYPE_CHECKING:
     from getdist.plots import GetDistPlotter
 
-_BACKDROP = "#A9B4BF"
 _FIXED_KERNEL = {"smooth_scale_1D": 0.5, "smooth_scale_2D": 0.5}  # in standard deviations
 _UNITS = {
     "H0": r"km$\,$s$^{-1}\,$Mpc$^{-1}$",
@@ -120,11 +120,15 @@ def _mark(plotter: "GetDistPlotter", values: Sequence[float | None]) -> None:
 
 
 def _legend_name(chain: Chain) -> str:
-    return literal(chain.name) + ("" if convergence(chain).is_reached else " (not converged)")
+    return literal(chain.title) + ("" if convergence(chain).is_reached else " (not converged)")
 
 
 def _add_legend(
-    plotter: "GetDistPlotter", chains: Sequence[Chain], colours: Sequence[str], has_truth: bool
+    plotter: "GetDistPlotter",
+    chains: Sequence[Chain],
+    colours: Sequence[str],
+    has_truth: bool,
+    look: Look,
 ) -> None:
     """In the empty corner, in place of getdist's, which hides names that start with `_`."""
     for legend in list(plotter.fig.legends):
@@ -151,16 +155,25 @@ def _add_legend(
         alignment="left",
     )
     legend.get_title().set_color(GREY)
+    if not look.notes:
+        legend.set_title("")
+
+
+def _colours(chains: Sequence[Chain]) -> list[str]:
+    """The first chain of each kind of likelihood has that kind's colour."""
+    unused, others, colours = dict(LIKELIHOODS), cycle(OTHER_CHAINS), []
+    for chain in chains:
+        kinds = {saved.kind for saved in saved_fits(chain)}
+        colours.append(unused.pop(kinds.pop() if len(kinds) == 1 else "", "") or next(others))
+    return colours
 
 
 def triangle_figure(
-    chains: Sequence[Chain], params: Sequence[str], truth: Mapping[str, float]
+    chains: Sequence[Chain], params: Sequence[str], truth: Mapping[str, float], look: Look
 ) -> Figure:
     """The first and last chains are filled, and any between them are outlines."""
     chains = [chain for chain in chains if any(map(chain.varies, params))]
-    colours = [colour for colour, _ in zip(cycle(COLOURS), chains)][::-1]
-    if len(chains) > 2:
-        colours[0] = _BACKDROP
+    colours = _colours(chains)
     with rc_context({"text.usetex": False}), quiet_getdist():
         plotter = _draw_somehow(chains, params, colours)
         figure: Figure = plotter.fig
@@ -169,5 +182,5 @@ def triangle_figure(
             plotter.subplots[-1, place].set_xlabel(_label(chains, name))
             if place:
                 plotter.subplots[place, 0].set_ylabel(_label(chains, name))
-        _add_legend(plotter, chains, colours, any(name in truth for name in params))
+        _add_legend(plotter, chains, colours, any(name in truth for name in params), look)
     return figure

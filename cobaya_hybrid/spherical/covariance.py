@@ -74,12 +74,22 @@ class ModeSpace:
         cone, q_max = Cone(self.radial, epochs, population), phase / basis.radius
         return RadialKernels([basis.values], [cone], degrees, q_max, k_trunc is not None)
 
+    @property
+    def width(self) -> int:
+        """The number of columns that the modes fill."""
+        return 2 * self.basis.lmax + 1 if self.is_isotropic else 1
+
+    def from_columns(self, table: FloatArray) -> FloatArray:
+        """The inverse of `columns`."""
+        l, m, _ = self.basis.lmn.T
+        return table[self.basis.radial_index, l + m] if self.is_isotropic else table[:, 0]
+
     def columns(self, modes: FloatArray) -> FloatArray:
         """Modes (first axis) as rows of this space and a new axis of columns."""
         if not self.is_isotropic:
             return modes[:, None]
         l, m, _ = self.basis.lmn.T
-        table = np.zeros((self.basis.k.size, 2 * self.basis.lmax + 1, *modes.shape[1:]))
+        table = np.zeros((self.basis.k.size, self.width, *modes.shape[1:]))
         table[self.basis.radial_index, l + m] = modes
         return table
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -21,6 +21,7 @@ from cobaya_hybrid.physics.tracer import Population, Tracer
 from cobaya_hybrid.spherical.compression import Projection
 from cobaya_hybrid.spherical.covariance import ModeSpace
 from cobaya_hybrid.spherical.cross import CrossCouplings
+from cobaya_hybrid.survey.blinding import Seal
 from cobaya_hybrid.survey.radial import Cone, RadialSelection
 
 
@@ -42,6 +43,14 @@ class Sampling:
     noise_change: FloatArray  # of the shot noise by the constraints, with axes (l, bin)
 
 
+class WindowMatrix(NamedTuple):
+    """The stacked multipoles are `matrix` times the model's `ells` on `k`, stacked."""
+
+    matrix: FloatArray
+    ells: tuple[int, ...]
+    k: FloatArray
+
+
 @dataclass(frozen=True)
 class CartesianGeometry:
     ells: tuple[int, ...]
@@ -53,6 +62,13 @@ class CartesianGeometry:
     window_multipoles: FloatArray | None  # rows: s, Q_0, Q_2, ...
     sampling: Sampling | None  # None for published multipoles
     coupling: Coupling | None = None  # without it, the mean is plane-parallel
+
+    @property
+    def window_matrix(self) -> WindowMatrix:
+        window = self.window
+        matrix = np.array(window.matrix[[window.ells.index(ell) for ell in self.ells]])
+        ells = tuple(range(0, 2 * matrix.shape[2], 2))
+        return WindowMatrix(matrix.reshape(len(self.covariance), -1), ells, np.array(window.k))
 
 
 @dataclass(frozen=True)
@@ -127,6 +143,13 @@ class Sample:
     geometry: Geometry
     measurement: Measurement | None
     counts: Counts | None
+    seal: Seal | None = None  # if it is blinded
+
+    def check_unblinded(self, what: str) -> None:
+        if self.seal:
+            raise InputError(
+                f"the data are blinded, and {what} would show f_NL; `unblind` them first"
+            )
 
     @property
     def spherical(self) -> SphericalGeometry:
@@ -148,6 +171,7 @@ class Sample:
     @cached_property
     def modes(self) -> ComplexArray:
         """D_lmn for scipy's Y_lm, in the catalogue's frame, before any projection."""
+        self.check_unblinded("their modes")
         basis = self.spherical.space.basis
         return basis.to_complex(self.measured.density * np.asarray(self.measured.modes))
 
@@ -159,6 +183,7 @@ class Sample:
     @property
     def multipoles(self) -> dict[int, FloatArray]:
         """P_l on `k` [(Mpc/h)^3], less the shot noise."""
+        self.check_unblinded("their multipoles")
         rows = np.array(self.measured.multipoles)
         return dict(zip(self.geometry.cartesian.ells, rows, strict=True))
 
@@ -181,7 +206,7 @@ class Cross:
 
 @dataclass(frozen=True)
 class Dataset:
-    """A prepared survey. Its public attributes are `samples`, `lmn`, `modes`, `k`, `multipoles`."""
+    """A prepared survey. The manual's page on Python lists its public attributes."""
 
     survey: dict[str, Any]
     warnings: tuple[str, ...]
@@ -265,6 +290,13 @@ class Dataset:
         crosses = tuple(replace(each, measurement=reading.get(each.names)) for each in self.crosses)
         return replace(self, members=members, crosses=crosses)
 
+    @property
+    def seal(self) -> Seal | None:
+        return self.members[0].seal
+
+    def with_seal(self, seal: Seal | None) -> "Dataset":
+        return replace(self, members=tuple(replace(each, seal=seal) for each in self.members))
+
     def with_parts(
         self, parts: Mapping[Key, CartesianGeometry], covariance: FloatArray | None
     ) -> "Dataset":
@@ -321,19 +353,30 @@ class Dataset:
         """The first sample's. Multipoles that are measured here all have the same."""
         return self.members[0].k
 
-    def by_pair(self, spectra: Mapping[Key, dict[int, FloatArray]]) -> dict[Any, Any]:
+    def by_pair(self, spectra: Mapping[Key, Any]) -> Any:
         """As users see spectra: by pairs of names, or just the one if there are no `samples`."""
         if not self.samples:
             return spectra["",]
         return {public(key): poles for key, poles in spectra.items()}
 
     @property
-    def multipoles(self) -> dict[Any, Any]:
+    def multipoles(self) -> Any:
         """{l: P_l}; with `samples`, that for each pair of names that has a spectrum."""
+        self.members[0].check_unblinded("their multipoles")
         rows = {key: np.array(each.multipoles) for key, each in self.reading.items()}
         return self.by_pair(
             {key: dict(zip(part.ells, rows[key], strict=True)) for key, part in self.parts.items()}
         )
+
+    @property
+    def multipole_covariance(self) -> FloatArray:
+        """Of all `multipoles`, stacked in their order, as it was prepared [(Mpc/h)^6]."""
+        return np.array(self.covariance_of(list(self.parts)))
+
+    @property
+    def window_matrix(self) -> Any:
+        """A `WindowMatrix`; with `samples`, one for each pair of names that has a spectrum."""
+        return self.by_pair({key: part.window_matrix for key, part in self.parts.items()})
 
     def to_nbodykit(self) -> Any:
         return self.only.to_nbodykit()

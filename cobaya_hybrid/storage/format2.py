@@ -5,6 +5,7 @@ from cobaya_hybrid.hybrid.mean import Coupling
 from cobaya_hybrid.spherical.cross import CrossCouplings
 from cobaya_hybrid.storage import dataset, format1
 from cobaya_hybrid.storage.layout import Each, record
+from cobaya_hybrid.survey.blinding import Seal
 
 _REMOVAL = record(Removal, "spectra", sides=Each(record(Side, "name by_shell power crossed")))
 _CARTESIAN = format1.CARTESIAN.adding(coupling=record(Coupling, "spectrum", removal=_REMOVAL))
@@ -22,6 +23,7 @@ _SAMPLE = record(
     geometry=_GEOMETRY,
     measurement=format1.MEASUREMENT,
     counts=format1.COUNTS,
+    seal=record(Seal, "digest"),
 )
 _CROSS_GEOMETRY = record(
     dataset.CrossGeometry,

@@ -16,6 +16,7 @@ from cobaya_hybrid.storage import format1, format2
 from cobaya_hybrid.storage.atomic import displaced, refuse_existing, whole
 from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.storage.layout import UnknownEntryError
+from cobaya_hybrid.survey.blinding import Seal
 
 FORMAT_VERSION = 2
 _LAYOUTS = {1: format1.LAYOUT, 2: format2.LAYOUT}
@@ -162,6 +163,11 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def sample_names(manifest: dict[str, Any]) -> list[str]:
     return [member["name"] for member in manifest.get("members", [{"name": ""}])]
+
+
+def manifest_seal(manifest: dict[str, Any]) -> Seal | None:
+    entry = manifest.get("members", [{}])[0].get("seal")
+    return Seal(**entry) if entry else None
 
 
 def _read_array(folder: Path, name: str, digest: str) -> Any:

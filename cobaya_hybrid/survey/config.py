@@ -5,7 +5,14 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.bounds import BIAS_RANGE, MAX_P_PNG
@@ -21,6 +28,7 @@ from cobaya_hybrid.schema import (
     Settings,
     folded,
 )
+from cobaya_hybrid.survey.blinding import sealed
 from cobaya_hybrid.survey.forms import (
     VALUE_RANGES,
     DensitySpec,
@@ -31,14 +39,8 @@ from cobaya_hybrid.survey.forms import (
     WeightSpec,
     WindowSpec,
 )
-from cobaya_hybrid.survey.sections import (
-    Catalogue,
-    CovarianceSource,
-    Ells,
-    Multipoles,
-    SkyMapFile,
-    WithLengths,
-)
+from cobaya_hybrid.survey.published_sections import CovarianceSource, DesiLikelihood, Multipoles
+from cobaya_hybrid.survey.sections import Catalogue, Ells, SkyMapFile, WithLengths
 
 MAX_BINS = 400
 MAX_DEGREE = 40  # of `angular_constraint`
@@ -122,6 +124,8 @@ class Survey(Settings):
     covariance: CovarianceSource | None = None
     window: WindowSpec | None = None
     effective_z: Annotated[Redshift, Field(gt=0)] | None = None
+    desi_likelihood: None = None  # it is replaced by the keys that it stands for
+    blind: Annotated[Any, BeforeValidator(sealed), Field(exclude=True)] = None
     samples: None = None  # these two belong to the top of a file, where `read_samples` takes them
     cross: None = None
 
@@ -190,6 +194,22 @@ class Survey(Settings):
             if given.get("nbar") == "fit" and "integral_constraint" not in given:
                 return {**values, "integral_constraint": "radial"}
         return values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_likelihood(cls, values: Any, info: ValidationInfo) -> Any:
+        given = (
+            {folded(k): k for k in values if values[k] is not None}
+            if isinstance(values, Mapping)
+            else {}
+        )
+        if (key := given.get("desi_likelihood")) is None:
+            return values
+        keys = DesiLikelihood.checked(values[key], "desi_likelihood", info.context).keys()
+        if both := [name for name in ("multipoles", "covariance", "window") if name in given]:
+            raise ValueError(f"{both[0]}: `desi_likelihood` already gives it")
+        keys = {name: value for name, value in keys.items() if name not in given}
+        return {own: values[own] for own in given.values() if own != key} | keys
 
     def _require(self, reason: str, *keys: str) -> None:
         for key in keys:

@@ -39,7 +39,7 @@ def stated_mask(spec: str | SkyBox | SkyMapFile | None, frame: str) -> Mask | No
     if isinstance(spec, SkyBox):
         return in_frame(_box_mask(spec), "equatorial", frame)
     if isinstance(spec, SkyMapFile):
-        sky = read_mask(spec.file, ordering=spec.ordering, column=spec.column)
+        sky = read_mask(spec.file, ordering=spec.ordering, column=spec.column, nside=spec.nside)
         return in_frame(PixelMask(sky.values), spec.frame or sky.frame, frame)
     return BoxMask() if spec == "full" else None
 
@@ -48,7 +48,7 @@ def orthonormal_templates(specs: list[SkyMapFile], mask: Mask, frame: str) -> tu
     """Maps that span the systematics, and are of zero mean and orthonormal under `mask`."""
     maps = []
     for spec in specs:
-        sky = read_map(spec.file, ordering=spec.ordering, column=spec.column)
+        sky = read_map(spec.file, ordering=spec.ordering, column=spec.column, nside=spec.nside)
         maps.append(in_frame(PixelMask(sky.values), spec.frame or sky.frame, frame))
     if not maps:
         return ()

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from cobaya_hybrid.schema import Folded, Number, Settings, folded
+from cobaya_hybrid.survey.published_sections import WindowFiles
 from cobaya_hybrid.survey.sections import (
     BiasTable,
     DensityTable,
@@ -13,7 +14,6 @@ from cobaya_hybrid.survey.sections import (
     SkyMapFile,
     ValueTable,
     WeightTable,
-    WindowFiles,
 )
 
 DENSITY_RANGE = 1e-12, 100  # (h/Mpc)^3

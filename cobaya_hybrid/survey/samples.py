@@ -14,8 +14,10 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.keys import Key, key_among, label
 from cobaya_hybrid.schema import folded, known_keys, listed
+from cobaya_hybrid.survey.blinding import Seal
 from cobaya_hybrid.survey.config import Survey
-from cobaya_hybrid.survey.sections import Anchored, CovarianceSource
+from cobaya_hybrid.survey.published_sections import CovarianceSource
+from cobaya_hybrid.survey.sections import Anchored
 
 # Cobaya reserves two underscores in a row.
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
@@ -38,6 +40,11 @@ class Samples:
         """It stands for all in what they must share."""
         return next(iter(self.members.values()))
 
+    @property
+    def seal(self) -> Seal | None:
+        """One blinded sample blinds all, as they share f_NL."""
+        return next(filter(None, (each.blind for each in self.members.values())), None)
+
     def resolved(self) -> dict[str, Any]:
         """As a data directory records it."""
 
@@ -56,6 +63,8 @@ def _absolute(source: Any) -> Any:
     """A path from the caller is relative to the working directory, not to the survey file."""
     if isinstance(source, list | tuple):
         return [_absolute(item) for item in source]
+    if isinstance(source, dict) and all(isinstance(f, str | os.PathLike) for f in source.values()):
+        return {key: _absolute(file) for key, file in source.items()}
     return Path(source).expanduser().absolute() if isinstance(source, str | os.PathLike) else source
 
 
@@ -139,6 +148,8 @@ def _shared_values(survey: Survey) -> dict[str, Any]:
 
 
 def _check_shared(members: Mapping[str, Survey], origin: str) -> None:
+    if len({each.blind for each in members.values() if each.blind}) > 1:
+        raise InputError(f"{origin}: blind: the samples share f_NL, so they need the same phrase")
     (first, ours), *others = ((name, _shared_values(each)) for name, each in members.items())
     for name, theirs in others:
         for key, value in ours.items():

@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -18,9 +18,8 @@ from pydantic import (
     model_validator,
 )
 
-from cobaya_hybrid.bounds import MAX_MOCKS
-from cobaya_hybrid.files.tables import split_place
-from cobaya_hybrid.schema import Folded, Listed, NonNegative, Number, Pair, Settings, known_keys
+from cobaya_hybrid.files.tables import PerMultipole, split_place
+from cobaya_hybrid.schema import Folded, Listed, Number, Pair, Settings, known_keys
 
 
 class Anchored(str):
@@ -34,7 +33,7 @@ class Anchored(str):
         return anchored
 
 
-def _resolved(source: Any, info: ValidationInfo) -> Any:
+def resolved_path(source: Any, info: ValidationInfo) -> Any:
     """A path relative to the survey file. A table in memory passes unchanged."""
     if not isinstance(source, str | os.PathLike | int | float | list | None):
         return source
@@ -68,10 +67,12 @@ def _expanded(sources: list[Any]) -> list[Any]:
 
 def source_name(source: Any) -> str:
     """A data directory records the names of its inputs, and not where they were."""
+    if isinstance(source, PerMultipole):
+        return ", ".join(f"{ell}: {source_name(each)}" for ell, each in source.items())
     return source.name if isinstance(source, Path) else "a table in memory"
 
 
-Source = Annotated[Any, BeforeValidator(_resolved), PlainSerializer(source_name)]
+Source = Annotated[Any, BeforeValidator(resolved_path), PlainSerializer(source_name)]
 Sources = Annotated[list[Source], Listed, AfterValidator(_expanded), Field(min_length=1)]
 
 
@@ -195,6 +196,7 @@ class SkyMapFile(Settings):
     column: Column = 0
     ordering: Annotated[Literal["ring", "nested"], Folded] | None = None
     frame: Frame | None = None
+    nside: Annotated[int, Field(ge=1, le=4096)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -219,73 +221,4 @@ class SkyBox(Settings):
             raise ValueError(f"the box ra {list(self.ra)}, dec {list(self.dec)} has no area")
         if abs(self.ra[1] - self.ra[0]) > 360 + 1e-9:
             raise ValueError(f"ra {list(self.ra)} spans more than 360 degrees")
-        return self
-
-
-ShotNoise = Annotated[NonNegative, Field(le=1e20)]
-
-
-class Multipoles(Columned):
-    optional = ["k", "k_min", "k_max", "P", "P0", "P2", "P4"]  # noqa: RUF012
-
-    file: Source
-    columns: dict[str, Column] | None = None
-    stacked: list[int] | None = None
-    shot_noise: Annotated[ShotNoise | Literal["subtracted"] | None, Folded] = None
-
-    @field_validator("shot_noise", mode="wrap")
-    @classmethod
-    def _one_message(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
-        try:
-            return validate(value)
-        except ValueError:
-            raise ValueError(
-                f"expected `subtracted`, or the number that P0 still includes (got {value!r:.60})"
-            ) from None
-
-
-class WindowFiles(Columned):
-    optional = ["s", "Q0", "Q2", "Q4", "Q6", "Q8"]  # noqa: RUF012
-
-    file: Source = None
-    columns: dict[str, Column] | None = None
-    matrix: Source = None
-    k: Source = None
-    ells: Ells = Field([0, 2, 4])
-    normalised: bool | None = None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        given = {key for key in ("file", "matrix", "k") if getattr(self, key) is not None}
-        if given not in ({"file"}, {"matrix", "k"}):
-            raise ValueError("give either `file`, a table of Q_l(s), or both `matrix` and `k`")
-        return self
-
-
-class CovarianceSource(WithLengths):
-    file: Source = None
-    spectra: Sources | None = None
-    catalogues: Sources | None = None
-    simulate: Annotated[Literal["randoms", "gaussian", "lognormal"], Folded] | None = None
-    mocks: Annotated[int, Field(ge=3, le=100 * MAX_MOCKS)] | None = None
-    seed: Annotated[int, Field(ge=0)] = 0
-    order: list[Any] | None = None  # of the spectra in a joint one
-
-    @property
-    def is_published(self) -> bool:
-        return self.file is not None or self.spectra is not None
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        forms = (self.file, self.spectra, self.catalogues, self.simulate)
-        if sum(form is not None for form in forms) != 1:
-            raise ValueError("give exactly one of `file`, `spectra`, `catalogues` and `simulate`")
-        if self.simulate and self.mocks is None:
-            raise ValueError("`simulate` needs `mocks`, the number of realisations")
-        if self.simulate and (self.mocks or 0) > MAX_MOCKS:
-            raise ValueError(f"mocks: at most {MAX_MOCKS:,} can be simulated (got {self.mocks:,})")
-        if self.order is not None and not self.is_published:
-            raise ValueError("order is for `file` and `spectra`")
-        if self.h_units is not None and not self.is_published:
-            raise ValueError("h_units is for `file` and `spectra`; `catalogues` follow `galaxies`")
         return self

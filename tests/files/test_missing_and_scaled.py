@@ -1,6 +1,5 @@
 """Values that a file marks as missing, or stores with a scale or a unit of its own."""
 
-import h5py
 import numpy as np
 import pytest
 from astropy import units
@@ -11,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.catalogue import read_rows
-from cobaya_hybrid.files.maps import read_map, read_mask
 from cobaya_hybrid.files.tables import read_columns, read_matrix
 
 SKY = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
@@ -109,17 +107,3 @@ def ascii_table(path, form, values, **cards):
 def test_ascii_fits_tables_are_scaled_and_have_nulls(tmp_path, form, cards, expected):
     path = ascii_table(tmp_path / "a.fits", form, [1, -99, 3], **cards)
     assert_allclose(read_columns(path, {"a": "A"})["a"], expected)
-
-
-@pytest.mark.parametrize("read", [read_map, read_mask])
-@pytest.mark.parametrize("name", ["a.hsp", "a.hsp[COV]", "a.h5"])
-def test_healsparse_is_not_taken_for_healpix(tmp_path, read, name):
-    index, values = np.arange(12) * 4, np.ones(48)
-    cover, sparse = fits.PrimaryHDU(index), fits.ImageHDU(values, name="SPARSE")
-    cover.header.update(PIXTYPE="HEALSPARSE", NSIDE=1, EXTNAME="COV")
-    sparse.header.update(PIXTYPE="HEALSPARSE", NSIDE=2)
-    fits.HDUList([cover, sparse]).writeto(tmp_path / "a.hsp")
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["map/cov_index_map"], file["map/sparse_map"] = index, values
-    with pytest.raises(InputError, match="is a HealSparse map"):
-        read(tmp_path / name, ordering="nested")

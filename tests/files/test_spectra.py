@@ -9,7 +9,8 @@ from shared_data import SHARED, needs_shared
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.formats.nbodykit import to_binned_statistic
-from cobaya_hybrid.files.spectra import read_mock_spectra, read_multipoles, read_window_multipoles
+from cobaya_hybrid.files.spectra import read_mock_spectra, read_multipoles
+from cobaya_hybrid.files.windows import read_window_multipoles
 
 K = np.array([0.05, 0.15, 0.25])
 EDGES = np.array([[0, 0.1], [0.1, 0.2], [0.2, 0.3]])
@@ -115,9 +116,18 @@ def test_other_codes_may_have_worked_in_mpc(tmp_path, nbodykit_json, code):
     assert spectrum.shot_noise == 12.5
 
 
-def test_a_pickled_pypower_result_is_refused(tmp_path):
-    np.save(tmp_path / "a.npy", {"poles": {}})
-    with pytest.raises(InputError, match="save_txt"):
+@pytest.mark.parametrize(
+    ("state", "lines"),
+    [
+        ({"poles": {"power_nonorm": 0}}, r"CatalogFFTPower.load\('.*a.npy'\).poles.save_txt"),
+        ({"power_nonorm": 0}, r"PowerSpectrumMultipoles.load\('.*a.npy'\).save_txt"),
+        ({"value": np.zeros((300, 300)), "projsin": []}, r"BaseMatrix.load.*w.value.real.T"),
+        ({"other": 0}, "save plain arrays"),
+    ],
+)
+def test_a_pickle_of_pypowers_is_refused_with_the_lines_that_convert_it(tmp_path, state, lines):
+    np.save(tmp_path / "a.npy", state)
+    with pytest.raises(InputError, match=lines):
         read_multipoles(tmp_path / "a.npy")
 
 

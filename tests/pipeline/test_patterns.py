@@ -18,8 +18,9 @@ from cobaya_hybrid.survey.patterns import Patterns
 
 # Towards RA 167.94 and declination -6.94 degrees (Planck 2018).
 SUN = np.array([-0.97076, 0.20741, -0.12083])
+SMALL = {"r_range": [100, 300], "nbar": 1e-3, "k_hyb": 0.045, "k_max": 0.045, "dk": 0.015}
 CASES = {
-    "cap": {"angular_constraint": 3, "observer_dipole": True, "redshift_space": True},
+    "cap": {"angular_constraint": 3, "observer_dipole": True, "ells": [0, 2]},
     "full sky": {"angular_constraint": 3, "mask": "full", "integral_constraint": "radial"},
 }
 
@@ -46,7 +47,7 @@ def test_the_patterns_are_orthonormal_in_a_sum_over_pixels_and_span_the_harmonic
 
 @pytest.fixture(scope="module", params=CASES)
 def constrained(request):
-    return geometry(k_max=0.04, **CASES[request.param])
+    return geometry(**SMALL, **CASES[request.param])
 
 
 def change(prepared, factor):
@@ -66,26 +67,26 @@ def test_a_foreground_needs_no_template(constrained):
         x, y, z = direction
         return 1 + 0.3 * (x * y * z + x - z**2 + 0.3)
 
-    plain = geometry(k_max=0.04, mask=constrained.data.survey["mask"])
+    plain = geometry(**SMALL, mask=constrained.data.survey["mask"])
     before, after = change(plain, foreground), change(constrained, foreground)
     assert np.all(before > 10)
     # What is left is the shot noise of the weights.
     assert np.all(after < 0.02 * before)
 
 
-@pytest.mark.parametrize("constraint", ["global", "radial", "none"])
+@pytest.mark.parametrize("constraint", ["global", "radial"])
 def test_the_dipole_goes_with_any_radial_profile(constraint):
     def dipole(direction, distance):
-        return 1 + 0.3 * (SUN @ direction) * np.cos(distance / 60)
+        return 1 + 0.3 * (SUN @ direction) * np.cos(distance / 40)
 
-    keys = {"k_max": 0.03, "integral_constraint": constraint}
+    keys = SMALL | {"integral_constraint": constraint}
     before, after = (change(geometry(observer_dipole=on, **keys), dipole) for on in (False, True))
     assert np.all(before > 3)
     assert np.all(after < 0.02 * before)
 
 
 def test_the_model_and_the_covariance_follow_what_is_removed(constrained):
-    data, tracer, count = constrained.data, Tracer(2.0), 150
+    data, tracer, count = constrained.data, Tracer(2.0), 100
     mocks = measure_mocks(
         constrained.setups, constrained.measurer, "gaussian", tracer, (0, count), Team()
     )

@@ -7,13 +7,13 @@ import pytest
 from scipy import stats
 from surveys import changed
 
+from cobaya_hybrid.inference.mode_power import ModePower, covariance_root
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.fiducial import compare
-from cobaya_hybrid.report.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.residuals import residuals
 from cobaya_hybrid.report.summary import cautions
 

@@ -15,6 +15,7 @@ from numpy.lib import format as npy
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.files.columns.table import Table
+from cobaya_hybrid.files.formats.pickles import pickle_advice
 from cobaya_hybrid.files.formats.stored import (
     Opener,
     Stored,
@@ -74,8 +75,8 @@ def _stored(label: str, opener: Opener) -> Stored:
         offset = stream.tell()
     if dtype.hasobject:
         raise InputError(
-            f"{label}: holds pickled Python objects, which could run code; save plain arrays "
-            "instead (for a pypower result, use its `poles.save_txt`)"
+            f"{label}: holds pickled Python objects, which could run code; "
+            + pickle_advice(Path(label))
         )
     if column_major and len(shape) > 1:
         return Stored(shape, dtype, partial(_column_major, label, opener, offset, shape, dtype))

@@ -12,7 +12,7 @@ from typing import IO, Literal, cast
 
 from cobaya_hybrid.errors import InputError
 
-Kind = Literal["fits", "hdf5", "npy", "npz", "text"]
+Kind = Literal["fits", "hdf5", "npy", "npz", "parquet", "text"]
 
 MAX_LINE_CHARACTERS = 2**24
 BLOCK_CHARACTERS = 2**21
@@ -22,9 +22,9 @@ _SIGNATURES: dict[bytes, Kind] = {
     b"\x89HDF\r\n\x1a\n": "hdf5",
     b"\x93NUMPY": "npy",
     b"PK\x03\x04": "npz",
+    b"PAR1\x15": "parquet",
 }
 _REFUSED = {
-    b"PAR1\x15": "is a Parquet file; save it as FITS, HDF5 or CSV",
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save it as CSV",
     b"\xfd7zXZ": "is compressed with xz; unpack it, or use gzip",
     b"BZh9": "is compressed with bzip2; unpack it, or use gzip",
@@ -114,6 +114,11 @@ def read_text(path: Path, max_characters: int) -> str:
         if len(text) > max_characters:
             raise InputError(f"{path}: is longer than the limit of {max_characters:,} characters")
     return text
+
+
+def decoded(content: bytes) -> str:
+    """Text that is not in a file, read as a file's would be."""
+    return content.decode(_encoding(content[:256]), "surrogateescape").translate(_CLEAN_UP)
 
 
 def _encoding(start: bytes) -> str:

@@ -6,12 +6,16 @@ constraint, the compression and any cuts act on data and model alike.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky
 
 from cobaya_hybrid.arrays import FloatArray, IntArray
 from cobaya_hybrid.inference.modes import ModeFit
+from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.product import Product
+from cobaya_hybrid.physics.tracer import Tracer
 
 _MAX_BINS, _MODES_PER_BIN = 8, 12
 # A row with less than this share of its noise left has been projected out.
@@ -90,15 +94,16 @@ class ModePower:
     def expected(self, covariance: FloatArray, noise: float) -> FloatArray:
         return (self._forms @ covariance - noise * self._noise) / self._response
 
+    def covariance(self, root: FloatArray) -> FloatArray:
+        """Of `measured` for a Gaussian field."""
+        # Rows with different numbers of copies have different l, and are uncorrelated.
+        rows = (self._patterns @ root) * self._copies[:, None] ** 0.25
+        blocks = [rows[self._bin == label] for label in range(self.k.size)]
+        sums = [[np.sum((first @ second.T) ** 2) for second in blocks] for first in blocks]
+        return 2 * np.array(sums) / np.outer(self._response, self._response)
+
     def errors(self, root: FloatArray) -> FloatArray:
-        """The standard deviations of `measured` for a Gaussian field."""
-        variances = []
-        for label in range(self.k.size):
-            rows = self._bin == label
-            block = self._patterns[rows] @ root
-            # Rows with different numbers of copies have different l, and are uncorrelated.
-            variances.append(2 * self._copies[rows] @ _squares(block @ block.T))
-        return np.sqrt(variances) / self._response
+        return np.sqrt(self.covariance(root).diagonal())
 
     def ratios(self, data: FloatArray, root: FloatArray) -> tuple[IntArray, FloatArray]:
         """The fitted radial functions, and their power over the model's, both with shot noise."""
@@ -106,3 +111,23 @@ class ModePower:
         measured = np.bincount(index, _squares(self._patterns @ data))
         expected = np.bincount(index, self._copies * _squares(self._patterns @ root))
         return functions, measured / expected
+
+
+class BandPowers(NamedTuple):
+    """Without shot noise [(Mpc/h)^3], at the wavenumbers `k` [h/Mpc]."""
+
+    k: FloatArray
+    measured: FloatArray | None  # None in a forecast
+    model: FloatArray
+    covariance: FloatArray  # of `measured`, in that model
+
+
+def band_powers(
+    modes: ModeFit, theory: LinearTheory, tracer: Tracer, noise: float, data: FloatArray | None
+) -> BandPowers:
+    """For one catalogue's real modes, before their compression."""
+    signal = modes.templates(Product.of(theory, modes.field).at(tracer))[0]
+    covariance, power = modes.covariance(signal, tracer, noise), ModePower(modes)
+    measured = None if data is None else power.measured(modes.compress(data), noise)
+    scatter = power.covariance(covariance_root(modes, covariance))
+    return BandPowers(power.k, measured, power.expected(covariance, noise), scatter)

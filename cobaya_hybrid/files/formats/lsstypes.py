@@ -1,0 +1,169 @@
+"""HDF5 files with a group for each multipole, which is how DESI's package lsstypes saves.
+
+A group lists its subgroups in `labels_values`, in the order in which a matrix stacks them.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.tables import MAX_WHOLE_VALUES, split_place
+from cobaya_hybrid.files.text.decoding import is_gzipped, kind_of, reading
+
+_POWER_NAMES = ("value", "p", "power", "pk")
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of rows or columns of a matrix: one multipole, or something else under its name."""
+
+    name: str
+    size: int
+    ell: int | None = None
+    k: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class Matrix:
+    label: str
+    values: FloatArray
+    rows: list[Block]
+    columns: list[Block]
+
+
+@dataclass(frozen=True)
+class Poles:
+    label: str
+    values: dict[int, dict[str, FloatArray]]  # k and P, and any k_min, k_max and modes
+    shot_noise: float | None  # what was subtracted, if the file says
+    redshift: float | None
+
+
+def _within(source: Any, read: Any) -> Any:
+    """`read(label, group)` of an HDF5 file or a group of it; None for any other source."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path, place = split_place(Path(source))
+    if kind_of(path) != "hdf5" or is_gzipped(path):
+        return None
+    import h5py  # slow to import
+
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        group = file.get(place or "/")
+        return read(str(path), group) if isinstance(group, h5py.Group) else None
+
+
+def _children(group: Any) -> dict[str, Any]:
+    """The subgroups, in their order. Links to other files are not followed."""
+    if not hasattr(group, "keys"):
+        return {}
+    names = [name for name in group if not hasattr(group.get(name, getlink=True), "path")]
+    names = [name for name in names if name != "meta" and hasattr(group[name], "keys")]
+    listed = group["labels_values"][()] if "labels_values" in group else []
+    order = [x.decode() if isinstance(x, bytes) else str(x) for x in np.ravel(listed).tolist()]
+
+    def place(name: str) -> tuple[int, bool, int]:
+        listed_at = order.index(name) if name in order else len(order)
+        return listed_at, name != "spectrum", int(name) if name.isdecimal() else 0
+
+    return {name: group[name] for name in sorted(names, key=place)}
+
+
+def _numbers(group: Any, *names: str) -> FloatArray | None:
+    for name in group:
+        if name.casefold() in names and hasattr(item := group[name], "dtype"):
+            if item.dtype.kind not in "fiuc" or item.size > MAX_WHOLE_VALUES or item.external:
+                raise InputError(f"{item.file.filename}: {item.name} is too large, or not numbers")
+            return np.real(item[()]).astype(float)
+    return None
+
+
+def _poles(group: Any) -> dict[int, Any]:
+    """The subgroups of a spectrum; none if this is not one."""
+    found = {int(name): each for name, each in _children(group).items() if name.isdecimal()}
+    return found if all(_numbers(each, "k") is not None for each in found.values()) else {}
+
+
+def _size(group: Any) -> int:
+    own = _numbers(group, "value", "k")
+    return own.size if own is not None else sum(map(_size, _children(group).values()))
+
+
+def _blocks(group: Any) -> Iterator[Block]:
+    for ell, pole in _poles(group).items():
+        if (k := _numbers(pole, "k")) is not None:
+            yield Block(f"P{ell}", k.size, ell, k.ravel())
+    for name, child in () if _poles(group) else _children(group).items():
+        yield from _blocks(child) if name == "spectrum" else [Block(name, _size(child))]
+
+
+def _pole_values(label: str, ell: int, pole: Any) -> dict[str, FloatArray]:
+    named = {"k": ["k"], "P": [*_POWER_NAMES, f"p{ell}"], "modes": ["nmodes"], "edges": ["k_edges"]}
+    found = {key: x for key, names in named.items() if (x := _numbers(pole, *names)) is not None}
+    if (edges := found.pop("edges", None)) is not None:
+        found["k_min"], found["k_max"] = (edges[:-1], edges[1:]) if edges.ndim == 1 else edges.T[:2]
+    if "P" not in found or {each.shape for each in found.values()} != {(found["k"].size,)}:
+        raise InputError(f"{label}: the group {pole.name} needs a `value` for each of its `k`")
+    return found
+
+
+def _read_poles(label: str, top: Any) -> Poles | None:
+    group = _children(top).get("observable", top)
+    group = _children(group).get("spectrum", group)
+    if not (poles := _poles(group)):
+        return None
+    if group != top and "value" in top:
+        raise InputError(f"{label}: holds a window or a covariance, and no measured spectrum")
+    first, noise = poles.get(0, next(iter(poles.values()))), None
+    if (counted := _numbers(first, "num_shotnoise")) is not None:
+        norm = _numbers(first, "norm")
+        noise = float(np.nanmean(counted / (1 if norm is None else norm)))
+    redshifts = [each.attrs["zeff"] for each in (group, first, top) if "zeff" in each.attrs]
+    values = {ell: _pole_values(label, ell, pole) for ell, pole in poles.items()}
+    return Poles(label, values, noise, float(np.ravel(redshifts[0])[0]) if redshifts else None)
+
+
+def read_poles(source: Any) -> Poles | None:
+    """Of a spectrum's or a likelihood's file; None for any other source."""
+    found: Poles | None = _within(source, _read_poles)
+    return found
+
+
+def _check_blocks(matrix: Matrix, kind: str, omit: Sequence[str]) -> None:
+    sides = {"rows": matrix.rows, "columns": matrix.columns}
+    others = [block.name for blocks in sides.values() for block in blocks if block.ell is None]
+    if left := [name for name in dict.fromkeys(others) if name.casefold() not in omit]:
+        raise InputError(
+            f"{matrix.label}: its {kind} has rows or columns for {', '.join(left)}, which are not "
+            f"modelled; take a file without them, or drop them with `omit: [{', '.join(left)}]`"
+        )
+    for (side, blocks), size in zip(sides.items(), (*matrix.values.shape, 0, 0), strict=False):
+        if size != (named := sum(block.size for block in blocks)):
+            raise InputError(f"{matrix.label}: its {kind} has {size} {side}, but names {named}")
+
+
+def read_labelled(source: Any, kind: str, omit: Sequence[str]) -> Matrix | None:
+    """The `kind`, window or covariance, in its own file or a likelihood's; else None."""
+
+    def read(label: str, top: Any) -> Matrix | None:
+        own = _children(group := _children(top).get(kind, top))
+        observed = own.get("observable", _children(top).get("observable"))
+        if observed is None or (values := _numbers(group, "value")) is None:
+            return None
+        if ("theory" in own) != (kind == "window"):
+            raise InputError(f"{label}: holds no {kind}")
+        rows = list(_blocks(observed))
+        return Matrix(
+            label, values, rows, list(_blocks(own["theory"])) if "theory" in own else rows
+        )
+
+    found: Matrix | None = _within(source, read)
+    if found:
+        _check_blocks(found, kind, omit)
+    return found

@@ -1,0 +1,104 @@
+"""Readings of a survey, drawn from the model with no catalogue, for fits under any cuts.
+
+All the modes come from their Gaussian, before any compression. A bin is its mean, plus the
+quadratic form in the kept modes that it shares with them (`conditioning`), plus normal noise that
+makes up the rest of its variance.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import cholesky, eigh
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.conditioning import MAX_BINS, Conditioning
+from cobaya_hybrid.inference.fisher import Point
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.keys import spans
+from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.sharing import unshared
+from cobaya_hybrid.storage.dataset import Reading
+
+# Modes outside the survey have no variance, so one of these shares is added to every mode's.
+_JITTERS = 1e-5, 1e-4, 1e-3
+# The covariances are too rough to say that less than this share of a bin's variance is its own.
+_LEAST_NOISE = 0.05
+
+
+def _root(covariance: FloatArray) -> FloatArray:
+    variances = covariance.diagonal().copy()
+    for jitter in _JITTERS:
+        np.fill_diagonal(covariance, variances * (1 + jitter) + 1e-12 * variances.max())
+        try:
+            return np.asarray(cholesky(covariance, lower=True, check_finite=False))
+        except np.linalg.LinAlgError:
+            continue
+    raise InputError("the SFB modes' covariance is not positive definite at the best fit")
+
+
+class Simulator:
+    """For the modes of `fit`, if it has any, and the bins of the Cartesian fit `bins`."""
+
+    def __init__(self, fit: Fit, bins: Fit) -> None:
+        assert bins.multipoles and fit.multipoles
+        self._fit, self._bins, self._multipoles, self._shared = fit, bins, bins.multipoles, None
+        if fit.modes:
+            first = [
+                min(each.bins.min() for each in half.spectra.values())
+                for half in (fit.multipoles, bins.multipoles)
+            ]
+            count = MAX_BINS + int(first[0] - first[1])
+            self._shared = Conditioning(fit.data, fit.modes, bins.multipoles, unshared, count)
+
+    def _modes(
+        self,
+        tracers: Mapping[str, Tracer],
+        noises: Mapping[str, float],
+        count: int,
+        rng: np.random.Generator,
+    ) -> dict[str, FloatArray]:
+        """Each sample's, with axes (mode, catalogue)."""
+        if not (modes := self._fit.modes):
+            return {}
+        spaces = {name: each.space for name, each in modes.members.items()}
+        places = spans({name: space.radial_index.size for name, space in spaces.items()})
+        matrix = np.zeros((max(span.stop for span in places.values()),) * 2)
+        for key, block in modes.unprojected(self._fit.theories, tracers, noises).items():
+            matrix[places[key[-1]], places[key[0]]] = block.T
+        width = max(space.width for space in spaces.values())
+        columns = _root(matrix) @ rng.standard_normal((len(matrix), width * count))
+        columns = columns.reshape(-1, width, count)
+        return {name: space.from_columns(columns[places[name]]) for name, space in spaces.items()}
+
+    def draw(self, like: Reading, point: Point, count: int, seed: int = 0) -> list[Reading]:
+        """With the noise levels of the reading `like`. Bins that `bins` does not fit are 0."""
+        fit, multipoles, rng = self._fit, self._multipoles, np.random.default_rng(seed)
+        tracers, noises = fit.tracers(point), {name: like[name,].noise for name in fit.fields}
+        modes = {(name,): each for name, each in self._modes(tracers, noises, count, rng).items()}
+        tables = {key: np.zeros((count, *each.multipoles.shape)) for key, each in like.items()}
+        readings: list[Reading] = [
+            {
+                key: replace(
+                    each,
+                    modes=modes[key][:, index] if key in modes else None,
+                    multipoles=tables[key][index],
+                )
+                for key, each in like.items()
+            }
+            for index in range(count)
+        ]
+        mean, scale = self._bins.predict(self._bins.fiducial, tracers, noises)
+        total = multipoles.covariance * np.outer(scale, scale)
+        shared, explained = np.zeros((mean.size, count)), np.zeros_like(total)
+        if self._shared and fit.modes:
+            self._shared.subtract(shared, fit.modes.compress(readings))
+            explained = self._shared.explained(fit.mode_covariance(fit.fiducial, tracers, noises))
+        shares, axes = eigh(explained, total)
+        root = total @ axes * np.sqrt(np.maximum(1 - shares, _LEAST_NOISE))
+        values = root @ rng.standard_normal(shared.shape) - shared
+        values += (mean + shared.mean(axis=1))[:, None]
+        for key, fitted in multipoles.spectra.items():
+            tables[key][:, fitted.selected] = values[multipoles.spans[key]].T
+        return readings

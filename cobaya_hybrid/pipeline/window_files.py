@@ -1,0 +1,125 @@
+"""A published window, as the matrix that takes the model to the fitted bins."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.cartesian.bins import ELLS, Bins
+from cobaya_hybrid.cartesian.model import Window
+from cobaya_hybrid.cartesian.window import WINDOW_ELLS, spline_weights, theory_nodes, window_matrix
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.columns.sentinels import check_axis, check_sentinels
+from cobaya_hybrid.files.formats.lsstypes import Matrix, read_labelled
+from cobaya_hybrid.files.tables import matrix_scale, read_matrix
+from cobaya_hybrid.files.windows import read_window_multipoles
+from cobaya_hybrid.pipeline.covariance_files import Layout, among, cell_name, used_rows
+from cobaya_hybrid.survey.published_sections import MatrixFiles, WindowFiles
+from cobaya_hybrid.survey.sections import source_name
+
+
+class _Block(NamedTuple):
+    """What one multipole of the model, on `k`, adds to the stacked bins."""
+
+    ell: int
+    k: FloatArray
+    columns: FloatArray
+
+
+def _checked_grid(k: FloatArray, name: str) -> FloatArray:
+    check_axis(name, "k", k.ravel())
+    if k.size != max(k.shape) or k.size < 2 or not np.all((k > 0) & (k < np.inf)):
+        raise InputError(f"{name}: expected one column of positive wavenumbers")
+    return k.ravel()
+
+
+def _grid(source: Any, h: float | None) -> FloatArray:
+    k = _checked_grid(read_matrix(source), source_name(source))
+    return k * (matrix_scale(source, -1, h) or 1 / (h or 1.0))
+
+
+def _plain_blocks(
+    source: Any, grids: Mapping[int, Any], h: float | None, layout: Layout
+) -> Iterator[_Block]:
+    name, matrix = source_name(source), read_matrix(source)
+    k = {ell: _grid(each, h) for ell, each in grids.items()}
+    ends = np.cumsum([each.size for each in k.values()])
+    if ends[-1] not in matrix.shape:
+        sizes = " and ".join(dict.fromkeys(f"{k[l].size}" for l in k))
+        files = " and ".join(dict.fromkeys(map(source_name, grids.values())))
+        raise InputError(
+            f"{name}: it is {len(matrix)} x {matrix.shape[1]}, but {len(k)} multipoles on "
+            f"the {sizes} wavenumbers of {files} need {ends[-1]} columns"
+        )
+    is_upright = matrix.shape[1] == ends[-1]
+    size = matrix.shape[0 if is_upright else 1]
+    rows = used_rows([layout], size, name)
+    used = among(rows, size)
+    check_sentinels(name, matrix, cell_name, used[:, None] if is_upright else used)
+    parts = np.split((matrix if is_upright else matrix.T)[rows], ends[:-1], axis=1)
+    return map(_Block, k, k.values(), parts)
+
+
+def _labelled_blocks(found: Matrix, omit: list[str], layout: Layout) -> Iterator[_Block]:
+    rows = found.values[layout.rows_among(found.rows, found.label)]
+    parts = np.split(rows, np.cumsum([block.size for block in found.columns])[:-1], axis=1)
+    for block, columns in zip(found.columns, parts, strict=True):
+        if block.ell is not None and block.k is not None and block.ell in ELLS:
+            yield _Block(block.ell, _checked_grid(block.k, found.label), columns)
+        elif block.name.casefold() not in omit:
+            raise InputError(
+                f"{found.label}: its window has columns for {block.name}, which is not modelled; "
+                f"leave them out with `omit: [{block.name}]`"
+            )
+
+
+def _blocks(files: MatrixFiles, parent: WindowFiles, layout: Layout) -> list[_Block] | None:
+    """None if `files` hold Q_l(s). A matrix with no `k` of its own has that of the `parent`."""
+    source, omit = parent.file if files.matrix is None else files.matrix, parent.omit or []
+    if found := read_labelled(source, "window", omit):
+        blocks = list(_labelled_blocks(found, omit, layout))
+    elif files.matrix is None:
+        return None
+    elif grids := files.grids or parent.grids:
+        blocks = list(_plain_blocks(source, grids, parent.h, layout))
+    else:
+        raise InputError(f"{source_name(source)}: give `k`, the wavenumbers of its columns")
+    if not blocks or not all(np.isfinite(block.columns).all() for block in blocks):
+        raise InputError(
+            f"{source_name(source)}: the window has missing values in the bins that are used"
+        )
+    return blocks
+
+
+def read_window(
+    files: WindowFiles | str, layout: Layout, bins: Bins, distance: float
+) -> tuple[Window, FloatArray | None]:
+    """The window at the effective `distance`, and Q_l(s) if that is how it is given."""
+    where, nodes, table = (np.array([distance]), np.ones(1)), theory_nodes(bins.k.max()), None
+    if isinstance(files, str):  # a periodic box, where the model is only averaged over each bin
+        average = bins.average @ spline_weights(nodes, bins.nodes)
+        matrix = np.einsum("lm,bk->lbmk", np.eye(len(ELLS)), average)
+        return Window(ELLS, nodes, matrix, *where), None
+    own = _blocks(files, files, layout)
+    signed = [(1, block) for block in own or ()]
+    signed += [(-1, b) for each in files.subtract or () for b in _blocks(each, files, layout) or ()]
+    if signed:
+        k = np.concatenate([*(block.k for _, block in signed), nodes[: 0 if own else None]])
+        nodes = theory_nodes(bins.k.max(), k.min(), k.max())
+    ells = layout.ells if own else ELLS
+    matrix = np.zeros((len(ells), bins.k.size, len(ELLS), nodes.size))
+    if not own:
+        s, given = read_window_multipoles(
+            files.file, files.columns, files.h, bool(files.normalised)
+        )
+        table = np.array([s, *(given.get(ell, np.zeros_like(s)) for ell in WINDOW_ELLS)])
+        poles = table[1:]
+        matrix = window_matrix(
+            bins, nodes, lambda x: np.array([np.interp(x, s, q) for q in poles]), s[-1]
+        )
+    rows = [ells.index(ell) for ell in layout.ells]
+    for sign, (ell, k, columns) in signed:
+        on_nodes = (columns @ spline_weights(nodes, k)).reshape(len(rows), bins.k.size, -1)
+        matrix[rows, :, ELLS.index(ell)] += sign * on_nodes
+    return Window(ells, nodes, matrix, *where), table

@@ -1,0 +1,43 @@
+"""Figures and tables as files that share a prefix."""
+
+from collections.abc import Mapping
+from io import BytesIO
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.report.style import Look
+from cobaya_hybrid.storage.atomic import whole
+
+
+def image(figure: Figure, kind: str = "png", dpi: int = 150) -> bytes:
+    stream = BytesIO()
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+        figure.savefig(stream, format=kind, dpi=dpi, facecolor="white", bbox_inches="tight")
+    return stream.getvalue()
+
+
+def figure_files(name: str, figure: Figure, look: Look) -> dict[str, bytes]:
+    return {f"{name}.{kind}": image(figure, kind) for kind in ["png", "pdf"][: 1 + look.pdf]}
+
+
+def beside(directory: Path, output: Path | None, suffix: str = "") -> Path:
+    """`output`, or by default the name of a data `directory`. Nothing may go inside that."""
+    named = directory.resolve() if directory.name in ("", "..") else directory
+    target = output or named.with_name(named.name + suffix)
+    if (target.parent.resolve()).is_relative_to(directory.resolve()):
+        raise InputError(f"{target} is inside the data directory; choose another --output")
+    return target
+
+
+def write_files(prefix: Path, contents: Mapping[str, bytes]) -> list[str]:
+    """They replace earlier ones. The result is a line for each."""
+    files = {Path(f"{prefix}_{name}"): each for name, each in contents.items()}
+    for path in filter(Path.is_dir, files):
+        raise InputError(f"{path} is a directory; choose another --output")
+    for path, content in files.items():
+        with whole(path) as draft:
+            draft.write_bytes(content)
+    return [f"wrote {path}" for path in files]

@@ -1,0 +1,117 @@
+"""`cobaya-hybrid stability`: its table and its figure."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cobaya_hybrid.parallel import Team
+from cobaya_hybrid.report.outputs import beside, figure_files, write_files
+from cobaya_hybrid.report.style import GREY, INK, MODES, MULTIPOLES, Look, new_figure
+from cobaya_hybrid.report.tables import aligned
+from cobaya_hybrid.storage import store
+from cobaya_hybrid.studies.stability import DRAWS, LEVEL, Stability, StabilityTest
+
+_ADVICE = {
+    "angular": "It looks angular, as a foreground or a wrong mask does. Try `angular_constraint` "
+    "or `systematics`.",
+    "radial": "It looks radial, as a wrong n(z) does. Try `integral_constraint: radial`.",
+}
+_COLOURS = {"k_min": MULTIPOLES[0], "k_max": MULTIPOLES[0], "samples": INK}
+
+
+def _probability(result: Stability) -> str:
+    is_least = result.probability < 1.5 / (DRAWS + 1)
+    return f"{'at most ' * is_least}{result.probability:.3f}"
+
+
+def verdict(result: Stability) -> str:
+    if result.passes:
+        return f"PASSES at the {LEVEL:.0%} level."
+    advice = _ADVICE.get(result.kind or "", "It looks neither angular nor radial.")
+    if result.kind is None and result.shifts:
+        worst = max(result.shifts, key=lambda each: abs(each.sigma))
+        advice += f" The least likely shift is that of `{worst.label}`."
+    return f"FAILS at the {LEVEL:.0%} level. {advice}"
+
+
+def stability_table(result: Stability, name: str) -> str:
+    """`name` is what f_NL is called."""
+    digits = max(0, 1 - int(np.floor(np.log10(result.error))))
+
+    def estimate(value: float, error: float) -> str:
+        return f"{value:z.{digits}f} +- {error:.{digits}f}"
+
+    rows = [["fit", name, "shift", "expected", "sigma"]]
+    rows += [["whole", estimate(result.fnl, result.error), "", "", ""]]
+    rows += [
+        [
+            each.label,
+            estimate(result.fnl + each.shift, each.error),
+            f"{each.shift:+z.{digits}f}",
+            estimate(each.expected, each.scatter),
+            f"{each.sigma:+z.1f}",
+        ]
+        for each in result.shifts
+    ]
+    lines = [*aligned(rows), "Medians, and half of each central 68% interval."]
+    if result.patterns:
+        rows = [["patterns", "chi2", "dof", "sigma"]]
+        rows += [
+            [p.label, f"{p.chi2:.1f}", str(p.dof), f"{p.sigma:+z.1f}"] for p in result.patterns
+        ]
+        lines += ["", *aligned(rows)]
+    return "\n".join([*lines, "", f"Overall probability: {_probability(result)}", verdict(result)])
+
+
+def _draw_shifts(axes: Axes, result: Stability) -> None:
+    for row, each in enumerate(result.shifts):
+        for reach, shade in ((2, "0.88"), (1, "0.72")):
+            width, label = reach * each.scatter, f"expected, {reach}$\\sigma$" if not row else None
+            axes.barh(row, 2 * width, 0.6, each.expected - width, color=shade, label=label)
+        axes.plot(each.shift, row, "o", color=_COLOURS.get(each.option, MODES))
+    axes.axvline(0, color=GREY, lw=0.6)
+    axes.set_yticks(range(len(result.shifts)), [each.label for each in result.shifts])
+    axes.set_xlabel(r"shift of $f_\mathrm{NL}$")
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
+    if result.shifts:
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+
+def stability_figure(result: Stability, look: Look) -> Figure:
+    counts = [len(result.shifts) + 1, len(result.patterns) + 1][: 1 + bool(result.patterns)]
+    figure = new_figure(7, 1.2 + 0.32 * sum(counts))
+    panels = figure.subplots(len(counts), squeeze=False, height_ratios=counts)[:, 0]
+    _draw_shifts(panels[0], result)
+    if result.patterns:
+        axes, rows = panels[1], range(len(result.patterns))
+        for reach, shade in ((2, "0.88"), (1, "0.72")):
+            axes.barh(rows, 2 * reach, 0.6, -reach, color=shade)
+        axes.plot([each.sigma for each in result.patterns], rows, "o", color=MODES)
+        axes.set_yticks(rows, [each.label for each in result.patterns])
+        axes.set_xlabel(r"excess of these patterns in the modes [$\sigma$]")
+        axes.use_sticky_edges = False
+        axes.invert_yaxis()
+    if look.notes:
+        figure.supxlabel(f"Overall probability: {_probability(result)}", size="small", color=GREY)
+    return figure
+
+
+def check_stability(
+    directory: Path, output: Path | None, k_max: float | None, look: Look, team: Team
+) -> str:
+    """Write the table and the figure with the prefix `output`, and return what to tell the user."""
+    data = store.load(directory)
+    prefix, reading, test = beside(directory, output), data.reading, StabilityTest(data, k_max)
+    result = test(reading, team.track(test.changed_fits(), "fits", len(test.changes)))
+    if data.seal:
+        result = replace(result, fnl=result.fnl + data.seal.offset("fnl"))
+    table = stability_table(result, "fnl (blinded)" if data.seal else "fnl")
+    with style.context("default"):
+        contents = figure_files("stability", stability_figure(result, look), look)
+    contents["stability.txt"] = f"{table}\n".encode()
+    return "\n".join([table, "", *write_files(prefix, contents)])

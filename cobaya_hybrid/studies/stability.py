@@ -1,0 +1,144 @@
+"""`stability`: whether f_NL moves, as cuts and samples change, by more than it should.
+
+Each changed fit shares most of its data with the whole, so its shift scatters far less than its
+error. That scatter comes from surveys that are drawn at the whole's best fit and fitted in the same
+ways. They also give the chance of the largest departure among all the tests.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.inference.contaminants import excesses
+from cobaya_hybrid.inference.fisher import Point
+from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.inference.grid import LEVELS
+from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.inference.ridge import best_fit, fit_ridge, usual_fit, usual_point
+from cobaya_hybrid.inference.simulation import Simulator
+from cobaya_hybrid.maths.statistics import chi2_deviate
+from cobaya_hybrid.storage.dataset import Dataset, Reading
+from cobaya_hybrid.studies.changes import Change, changes, describe
+
+logger = logging.getLogger(__name__)
+
+DRAWS, LEVEL = 499, 0.05
+# No scatter counts as less than this share of the whole's error: the draws are not that exact.
+_LEAST_SCATTER = 0.05
+# An excess of patterns names the kind of a failure from this significance.
+_TELLING = 2.5
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Of the posterior median of f_NL, from the whole's."""
+
+    option: str
+    label: str
+    shift: float
+    error: float  # half of this fit's own central 68% interval
+    expected: float  # the mean shift of the drawn surveys
+    scatter: float
+
+    @property
+    def sigma(self) -> float:
+        return (self.shift - self.expected) / self.scatter
+
+
+@dataclass(frozen=True)
+class PatternTest:
+    kind: str  # angular or radial
+    label: str
+    chi2: float
+    dof: int
+    sigma: float
+
+
+@dataclass(frozen=True)
+class Stability:
+    fnl: float  # the whole's posterior median
+    error: float
+    shifts: list[Shift]
+    patterns: list[PatternTest]
+    probability: float  # of a larger departure in any of the tests; at least 1 / (DRAWS + 1)
+
+    @property
+    def passes(self) -> bool:
+        return self.probability > LEVEL
+
+    @property
+    def kind(self) -> str | None:
+        """Of a failure: angular, radial, or None if neither stands out."""
+        worst = max(self.patterns, key=lambda each: each.sigma, default=None)
+        return worst.kind if worst and worst.sigma > _TELLING and not self.passes else None
+
+
+def _quantiles(fit: Fit, readings: Sequence[Reading], point: Point) -> FloatArray:
+    """Of f_NL, with axes (level, reading). The first reading alone may lie far from `point`."""
+    ridge = fit_ridge(fit, readings, point, newton_steps=0)
+    found = ridge.fnl_marginal().quantiles(LEVELS)
+    if not ridge.holds_first():
+        found[:, :1] = best_fit(fit, readings[0], point)[1].fnl_marginal().quantiles(LEVELS)
+    return found
+
+
+class StabilityTest:
+    """Of one geometry, up to an optional `k_max`."""
+
+    def __init__(self, data: Dataset, k_max: float | None = None) -> None:
+        self._data, self._cuts = data, {"k_max": k_max}
+        self._kind = "hybrid" if data.members[0].geometry.spherical else "cartesian"
+        self.whole = usual_fit(data, self._kind, FitOptions(k_max=k_max))
+        self.changes = list(changes(self.whole))
+
+    def changed_fits(self) -> Iterator[tuple[Change, Fit]]:
+        """They are large, so each is built as it is needed."""
+        for option, value in self.changes:
+            options = FitOptions.among(self._cuts | {option: value})
+            try:
+                yield (option, value), usual_fit(self._data, self._kind, options)
+            except InputError as error:
+                logger.info(f"{describe((option, value))} is left out, as {error}")
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        splits = [value for option, value in self.changes if option == "k_hyb"]
+        options = FitOptions.among(self._cuts | {"k_min": min(splits, default=None)})
+        return Simulator(self.whole, usual_fit(self._data, "cartesian", options))
+
+    def _patterns(
+        self, readings: Sequence[Reading], point: Point
+    ) -> Iterator[tuple[PatternTest, FloatArray]]:
+        fit, noises = self.whole, {name: readings[0][name,].noise for name in self.whole.fields}
+        if fit.modes:
+            covariance = fit.mode_covariance(fit.fiducial, fit.tracers(point), noises)
+            for kind, label, chi2, dof in excesses(
+                fit.modes, covariance, fit.modes.compress(readings)
+            ):
+                sigma = chi2_deviate(chi2, dof)
+                yield PatternTest(kind, label, float(chi2[0]), dof, float(sigma[0])), sigma
+
+    def __call__(self, reading: Reading, fits: Iterable[tuple[Change, Fit]]) -> Stability:
+        """`fits` are the `changed_fits`."""
+        point = best_fit(self.whole, reading, usual_point(self._data))[0]
+        readings = [reading, *self._simulator.draw(reading, point, DRAWS)]
+        low, whole, high = _quantiles(self.whole, readings, point)
+        error, shifts, departures = float(high[0] - low[0]) / 2, [], []
+        for change, fit in fits:
+            low, median, high = _quantiles(fit, readings, point)
+            moves, own = median - whole, float(high[0] - low[0]) / 2
+            mean = float(moves[1:].mean())
+            scatter = float(np.hypot(moves[1:].std(), _LEAST_SCATTER * error))
+            shifts.append(Shift(change[0], describe(change), float(moves[0]), own, mean, scatter))
+            departures.append(np.abs(moves - mean) / scatter)
+        patterns = list(self._patterns(readings, point))
+        if not shifts and not patterns:
+            raise InputError("these data have too few bins for any cut to be changed")
+        largest = np.max(departures + [sigma for _, sigma in patterns], axis=0)
+        chance = float(np.mean(largest >= largest[0]))
+        return Stability(float(whole[0]), error, shifts, [test for test, _ in patterns], chance)

@@ -1,0 +1,50 @@
+"""Blinding: a chain samples f_NL plus an offset that follows from a secret phrase."""
+
+import hashlib
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from cobaya_hybrid.errors import InputError
+
+# The greatest offset of each parameter, which is also the end of its usual prior.
+REACH = {"fnl": 1000, "bphi_fnl": 10000}
+_SALT, _ROUNDS = b"cobaya_hybrid blinding", 200_000
+
+
+@dataclass(frozen=True)
+class Seal:
+    """What is kept of a phrase. It gives the offsets, and does not give the phrase."""
+
+    digest: str
+
+    @classmethod
+    def of(cls, phrase: str) -> "Seal":
+        """Letter case and the amount of space do not count."""
+        words = unicodedata.normalize("NFKC", phrase).casefold().split()
+        if not words:
+            raise InputError("the blinding phrase is empty")
+        text = " ".join(words).encode(errors="replace")
+        return cls(hashlib.pbkdf2_hmac("sha256", text, _SALT, _ROUNDS).hex())
+
+    def _hashed(self, purpose: str) -> str:
+        return hashlib.sha256(f"{self.digest} {purpose}".encode()).hexdigest()
+
+    @property
+    def tag(self) -> str:
+        """It tells which chains share an offset, and nothing else."""
+        return f"tag-{self._hashed('the tag')[:10]}"
+
+    def offset(self, name: str) -> float:
+        """Of `fnl`, or of a product under its full name; uniform, and independent for each."""
+        share = int(self._hashed(name)[:12], 16) / 16**12
+        return round(REACH["fnl" if name == "fnl" else "bphi_fnl"] * (2 * share - 1), 3)
+
+
+def sealed(phrase: Any) -> Seal | None:
+    """For the key `blind`. No message may quote its value."""
+    if phrase is None or phrase is False or isinstance(phrase, Seal):
+        return phrase or None
+    if isinstance(phrase, bool) or not isinstance(phrase, str | int) or not str(phrase).strip():
+        raise ValueError("expected a secret phrase, in quotes")
+    return Seal.of(str(phrase))
