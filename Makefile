@@ -10,7 +10,7 @@ RUN := $(ONE_THREAD) $(BIN)/python -m
 KINDS := spherical cartesian hybrid
 
 .PHONY: demo test lint demo-data check-install check-floors
-.PHONY: validation light-cone joint one-loop lognormal overlap observed selection paper
+.PHONY: validation foregrounds light-cone joint one-loop lognormal overlap observed selection paper
 .PHONY: forecasts public-data benchmarks scale chains
 
 $(VENV)/.installed: pyproject.toml
@@ -53,7 +53,7 @@ validation: $(VENV)/.installed
 	$(RUN) validation.coverage full_sky lognormal 500
 	$(RUN) validation.coverage partial_sky lognormal 500
 
-joint lognormal overlap observed selection paper forecasts: $(VENV)/.installed
+foregrounds joint lognormal overlap observed selection paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
 
 one-loop: $(VENV)/.installed

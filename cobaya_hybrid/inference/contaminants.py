@@ -1,10 +1,11 @@
-"""Whether the SFB modes hold more of the purely angular or purely radial patterns than they should.
+"""The purely angular and purely radial patterns in the SFB modes: their size, and their removal.
 
 A pattern with the modes p moves the whitened data along L^-1 V^T p, for the kept combinations V and
 their covariance L L^T. The data's square in the span of those directions is a chi-square.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,20 +13,21 @@ import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.joint_modes import JointModes
-from cobaya_hybrid.spherical.compression import overall_vectors, shell_vectors
+from cobaya_hybrid.spherical.compression import Projection, overall_vectors, shell_vectors
 from cobaya_hybrid.spherical.covariance import ModeSpace
+from cobaya_hybrid.storage.dataset import Dataset
 
 _DEGREES = 2, 5, 10, 20, 40
-# Patterns with less than this share of their amplitude in the kept modes only dilute the test.
-_VISIBLE = 0.2
+# Patterns with less than this share of their amplitude in the kept modes are not counted.
+_VISIBLE = 0.1
 
 
-class Excess(NamedTuple):
+class Family(NamedTuple):
     kind: str  # angular or radial
     label: str
-    chi2: FloatArray  # of each catalogue
-    dof: int
+    vectors: Callable[[ModeSpace], FloatArray]  # the patterns' modes, as columns
 
 
 def _angular(degree: int, space: ModeSpace) -> FloatArray:
@@ -39,26 +41,60 @@ def _radial(space: ModeSpace) -> FloatArray:
     return shell_vectors(space, space.couplings.patterns[:1])
 
 
-def _kept_span(modes: JointModes, vectors: Callable[[ModeSpace], FloatArray]) -> FloatArray:
-    blocks = []
-    for each in modes.members.values():
-        axes, sizes, _ = np.linalg.svd(each.projection.vectors.T @ vectors(each.space), False)
-        blocks.append(axes[:, sizes > _VISIBLE])
-    return np.asarray(block_diag(*blocks))
+def families(lmax: int) -> list[Family]:
+    """For modes up to this degree."""
+    degrees = [degree for degree in _DEGREES if degree <= max(2 * lmax / 3, _DEGREES[0])]
+    angular = [Family("angular", f"angular to degree {L}", partial(_angular, L)) for L in degrees]
+    return [*angular, Family("radial", "radial", _radial)]
 
 
-def excesses(modes: JointModes, covariance: FloatArray, data: FloatArray) -> Iterator[Excess]:
-    """For `data` from `modes.compress`, and their packed `covariance`."""
-    root = np.linalg.cholesky(modes.packing.unpack(covariance))
-    white = solve_triangular(root, data.reshape(len(data), -1), lower=True)
-    highest = max(each.space.basis.lmax for each in modes.members.values())
-    families: list[tuple[str, str, Callable[[ModeSpace], FloatArray]]] = [
-        ("angular", f"angular, to degree {degree}", partial(_angular, degree))
-        for degree in _DEGREES
-        if degree <= max(2 * highest / 3, _DEGREES[0])
+def _split(projection: Projection, patterns: FloatArray) -> list[tuple[FloatArray, FloatArray]]:
+    """For each run of kept modes with one multiplicity: axes that hold `patterns`, and the rest."""
+    seen, parts = projection.vectors.T @ patterns, []
+    for copies in np.unique(projection.multiplicity):
+        axes, sizes, _ = np.linalg.svd(seen[projection.multiplicity == copies])
+        count = np.count_nonzero(sizes > _VISIBLE)
+        parts.append((axes[:, :count], axes[:, count:]))
+    return parts
+
+
+def _blind_to(projection: Projection, patterns: FloatArray) -> Projection:
+    blocks, squares, copies = [], [], np.unique(projection.multiplicity)
+    for each, (_, rest) in zip(copies, _split(projection, patterns), strict=True):
+        own = projection.k_parallel_squared[projection.multiplicity == each]
+        values, rotation = np.linalg.eigh((rest.T * own) @ rest)
+        blocks.append(rest @ rotation)
+        squares.append(values)
+    vectors, counts = projection.vectors @ block_diag(*blocks), [each.size for each in squares]
+    return Projection(vectors, np.hstack(squares), np.repeat(copies, counts), projection.spectrum)
+
+
+def without(data: Dataset, family: Family) -> Dataset:
+    """`data` with kept modes that are blind to the `family`. The multipoles stay as they are."""
+    members, removed = [], 0
+    for sample in data.members:
+        part = sample.spherical
+        projection = _blind_to(part.projection, family.vectors(part.space))
+        if not projection.count:
+            raise InputError("no SFB mode would be left")
+        removed += part.projection.count - projection.count
+        geometry = replace(sample.geometry, spherical=replace(part, projection=projection))
+        members.append(replace(sample, geometry=geometry))
+    if not removed:
+        raise InputError("the data already lack those patterns")
+    return data.with_members(members)
+
+
+def pattern_chi2(
+    modes: JointModes, family: Family, covariance: FloatArray, data: FloatArray
+) -> tuple[FloatArray, int]:
+    """Of each catalogue in `data` from `modes.compress`, and the degrees of freedom."""
+    splits = [
+        _split(each.projection, family.vectors(each.space)) for each in modes.members.values()
     ]
-    for kind, label, vectors in [*families, ("radial", "radial", _radial)]:
-        if (span := _kept_span(modes, vectors)).size:
-            axes = np.linalg.qr(solve_triangular(root, span, lower=True))[0]
-            chi2 = ((axes.T @ white) ** 2).reshape(-1, data.shape[-1]).sum(axis=0)
-            yield Excess(kind, label, chi2, round(modes.multiplicity @ np.sum(axes**2, axis=1)))
+    span = block_diag(*(held for split in splits for held, _ in split))
+    root = np.linalg.cholesky(modes.packing.unpack(covariance))
+    axes = np.linalg.qr(solve_triangular(root, span, lower=True))[0]
+    white = solve_triangular(root, axes, lower=True, trans="T").T @ data.reshape(len(data), -1)
+    dof = round(modes.multiplicity @ np.sum(axes**2, axis=1))
+    return (white**2).reshape(-1, data.shape[-1]).sum(axis=0), dof

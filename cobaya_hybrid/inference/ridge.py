@@ -20,7 +20,9 @@ from cobaya_hybrid.keys import own_name
 from cobaya_hybrid.physics.field import OFFSETS
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 
-_POINTS, _FINE_POINTS, _FADED, _SEARCHES = 31, 241, 1e-3, 8
+_POINTS, _FINE_POINTS, _NEWTON_STEPS = 31, 241, 6
+# A posterior has ended below this share of its peak. A grid may move this often to hold it.
+_FADED, _SEARCHES = 1e-3, 8
 _STEP, _LONGEST_MOVE = 0.5, 3.0  # in standard deviations at a fixed f_NL
 
 
@@ -65,9 +67,12 @@ class PosteriorRidge:
         return Marginal(fnl, np.exp(best + volume - (best + volume).max(axis=0)))
 
     def holds_first(self) -> bool:
-        """Whether the first catalogue's posterior ends within the grid, or with the prior."""
-        ends = self.fnl_marginal().density[[0, -1], 0]
-        return bool(np.all((ends < _FADED) | (self.fnl[[0, -1]] == PRIORS["fnl"])))
+        """Whether the first catalogue's posterior lies where the expansions describe it."""
+        marginal, slope = self.fnl_marginal(), self.slope[..., :1]
+        density, moves = marginal.density[:, 0], np.sum(slope * (self.covariance @ slope), (1, 2))
+        has_ended = (density[[0, -1]] < _FADED) | (self.fnl[[0, -1]] == PRIORS["fnl"])
+        move = np.interp(marginal.x[density.argmax()], self.fnl, moves)
+        return bool(has_ended.all() and move < _LONGEST_MOVE**2 + self.centre.shape[1])
 
     def marginals(self) -> tuple[Marginal, ...]:
         """Of f_NL and of each bias."""
@@ -98,10 +103,7 @@ def _expansion(loglike: Callable[[FloatArray], FloatArray], size: int) -> tuple[
     return values[0], (ahead - behind) / (2 * _STEP), curvature / _STEP**2
 
 
-def fit_ridge(
-    fit: Fit, mocks: Sequence[Reading], truth: Point, newton_steps: int = 2
-) -> PosteriorRidge:
-    """With no `newton_steps`, each expansion is where the last one pointed."""
+def fit_ridge(fit: Fit, mocks: Sequence[Reading], truth: Point) -> PosteriorRidge:
     names = fit.parameters()
     covariance, data = fisher_covariance(fit, truth, names), fit.observe(mocks)
     fnl = grid_axis("fnl", truth["fnl"], np.sqrt(covariance[0, 0]), _POINTS)
@@ -116,15 +118,17 @@ def fit_ridge(
             tracers = [fit.tracers({**truth, **point}) for point in points]
             return np.asarray(scores(fit, mocks, tracers, data).sum(axis=0))
 
-        for remaining in range(newton_steps, -1, -1):
+        for remaining in range(_NEWTON_STEPS, -1, -1):
             top, slope, curvature = _expansion(loglike, centre.size)
             sizes, directions = np.linalg.eigh(curvature)
             # Far from the truth, ln L need not have a peak.
             root = directions / np.sqrt(np.maximum(sizes, 0.1))
             move = np.clip(root.T @ slope.mean(axis=1), -_LONGEST_MOVE, _LONGEST_MOVE)
             ahead = centre + axes @ root @ move
-            if remaining:
-                centre, axes = ahead, axes @ root
+            is_settled = np.abs(move).max() < _STEP and np.all((sizes > 0.5) & (sizes < 2))
+            if is_settled or not remaining:
+                break
+            centre, axes = ahead, axes @ root
         return centre, axes @ root, top, np.linalg.solve(axes.T, slope), ahead
 
     rows, middle = {}, int(np.abs(fnl - truth["fnl"]).argmin())
@@ -158,7 +162,7 @@ def usual_point(data: Dataset) -> dict[str, float]:
 def best_fit(fit: Fit, reading: Reading, start: Point) -> tuple[Point, PosteriorRidge]:
     """The peak of one catalogue's ln L, and a grid that holds it."""
     for _ in range(_SEARCHES):
-        ridge = fit_ridge(fit, [reading], start, newton_steps=1)
+        ridge = fit_ridge(fit, [reading], start)
         start = {**start, **dict(zip(fit.parameters(), ridge.peak().tolist(), strict=True))}
         if ridge.holds_first():
             break

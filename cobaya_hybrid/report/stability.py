@@ -38,6 +38,10 @@ def verdict(result: Stability) -> str:
     return f"FAILS at the {LEVEL:.0%} level. {advice}"
 
 
+def _excess(chi2: float, sigma: float) -> list[str]:
+    return [f"{chi2:.1f}", f"{sigma:+z.1f}"]
+
+
 def stability_table(result: Stability, name: str) -> str:
     """`name` is what f_NL is called."""
     digits = max(0, 1 - int(np.floor(np.log10(result.error))))
@@ -59,9 +63,10 @@ def stability_table(result: Stability, name: str) -> str:
     ]
     lines = [*aligned(rows), "Medians, and half of each central 68% interval."]
     if result.patterns:
-        rows = [["patterns", "chi2", "dof", "sigma"]]
+        rows = [["patterns", "dof", "chi2", "sigma", "at their own fit", "sigma"]]
         rows += [
-            [p.label, f"{p.chi2:.1f}", str(p.dof), f"{p.sigma:+z.1f}"] for p in result.patterns
+            [p.label, str(p.dof), *_excess(p.chi2, p.sigma), *_excess(p.own_chi2, p.own_sigma)]
+            for p in result.patterns
         ]
         lines += ["", *aligned(rows)]
     return "\n".join([*lines, "", f"Overall probability: {_probability(result)}", verdict(result)])

@@ -290,6 +290,12 @@ class Dataset:
         crosses = tuple(replace(each, measurement=reading.get(each.names)) for each in self.crosses)
         return replace(self, members=members, crosses=crosses)
 
+    def with_members(self, members: Sequence[Sample]) -> "Dataset":
+        """For samples with the same multipoles, whose means need not be built again."""
+        changed = replace(self, members=tuple(members))
+        vars(changed)["_means"] = self._means
+        return changed
+
     @property
     def seal(self) -> Seal | None:
         return self.members[0].seal

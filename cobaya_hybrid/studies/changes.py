@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.inference.contaminants import families
 from cobaya_hybrid.inference.fit import Fit
 
-Change = tuple[str, Any]  # an option of the likelihood, and its value
+# An option of the likelihood and its value, or `without` and a `Family` of patterns.
+Change = tuple[str, Any]
 
 
 def _on_edges(targets: FloatArray, edges: FloatArray) -> list[float]:
@@ -26,8 +28,8 @@ def changes(fit: Fit) -> Iterator[Change]:
     if fit.modes:
         members = fit.modes.members.values()
         lmax = max(each.space.basis.lmax for each in members)
-        degrees = sorted({2, max(3, round(lmax / 6)), max(3, round(lmax / 3))})
-        yield from (("l_min", degree) for degree in degrees)
+        yield from (("without", family) for family in families(lmax))
+        yield from (("l_min", degree) for degree in (2, max(3, round(lmax / 4))))
         yield from (("n_min", depth) for depth in (2, 3))
         split = min(each.k_hyb for each in members)
         edges = np.unique(next(iter(spectra)).part.bins.edges)
@@ -45,4 +47,6 @@ def changes(fit: Fit) -> Iterator[Change]:
 def describe(change: Change) -> str:
     """As the option is written in a Cobaya input."""
     option, value = change
+    if option == "without":
+        return f"no {value.label}"
     return f"{option}: " + (f"[{', '.join(value)}]" if isinstance(value, list) else f"{value:g}")

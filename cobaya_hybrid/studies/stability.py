@@ -14,7 +14,7 @@ import numpy as np
 
 from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.errors import InputError
-from cobaya_hybrid.inference.contaminants import excesses
+from cobaya_hybrid.inference.contaminants import Family, pattern_chi2, without
 from cobaya_hybrid.inference.fisher import Point
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS
@@ -31,7 +31,7 @@ DRAWS, LEVEL = 499, 0.05
 # No scatter counts as less than this share of the whole's error: the draws are not that exact.
 _LEAST_SCATTER = 0.05
 # An excess of patterns names the kind of a failure from this significance.
-_TELLING = 2.5
+_TELLING = 3.0
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,11 @@ class Shift:
 class PatternTest:
     kind: str  # angular or radial
     label: str
-    chi2: float
     dof: int
+    chi2: float  # at the whole's best fit
     sigma: float
+    own_chi2: float  # at the f_NL of the fit without these patterns, which they cannot raise
+    own_sigma: float
 
 
 @dataclass(frozen=True)
@@ -74,13 +76,13 @@ class Stability:
     @property
     def kind(self) -> str | None:
         """Of a failure: angular, radial, or None if neither stands out."""
-        worst = max(self.patterns, key=lambda each: each.sigma, default=None)
-        return worst.kind if worst and worst.sigma > _TELLING and not self.passes else None
+        worst = max(self.patterns, key=lambda each: each.own_sigma, default=None)
+        return worst.kind if worst and worst.own_sigma > _TELLING and not self.passes else None
 
 
 def _quantiles(fit: Fit, readings: Sequence[Reading], point: Point) -> FloatArray:
     """Of f_NL, with axes (level, reading). The first reading alone may lie far from `point`."""
-    ridge = fit_ridge(fit, readings, point, newton_steps=0)
+    ridge = fit_ridge(fit, readings, point)
     found = ridge.fnl_marginal().quantiles(LEVELS)
     if not ridge.holds_first():
         found[:, :1] = best_fit(fit, readings[0], point)[1].fnl_marginal().quantiles(LEVELS)
@@ -101,7 +103,8 @@ class StabilityTest:
         for option, value in self.changes:
             options = FitOptions.among(self._cuts | {option: value})
             try:
-                yield (option, value), usual_fit(self._data, self._kind, options)
+                data = without(self._data, value) if option == "without" else self._data
+                yield (option, value), usual_fit(data, self._kind, options)
             except InputError as error:
                 logger.info(f"{describe((option, value))} is left out, as {error}")
 
@@ -111,24 +114,27 @@ class StabilityTest:
         options = FitOptions.among(self._cuts | {"k_min": min(splits, default=None)})
         return Simulator(self.whole, usual_fit(self._data, "cartesian", options))
 
-    def _patterns(
-        self, readings: Sequence[Reading], point: Point
-    ) -> Iterator[tuple[PatternTest, FloatArray]]:
+    def _pattern_test(
+        self, family: Family, readings: Sequence[Reading], point: Point, own_fnl: float
+    ) -> tuple[PatternTest, FloatArray]:
+        """Also each reading's excess in sigma."""
         fit, noises = self.whole, {name: readings[0][name,].noise for name in self.whole.fields}
-        if fit.modes:
-            covariance = fit.mode_covariance(fit.fiducial, fit.tracers(point), noises)
-            for kind, label, chi2, dof in excesses(
-                fit.modes, covariance, fit.modes.compress(readings)
-            ):
-                sigma = chi2_deviate(chi2, dof)
-                yield PatternTest(kind, label, float(chi2[0]), dof, float(sigma[0])), sigma
+        assert fit.modes is not None
+        data, found = fit.modes.compress(readings), []
+        for fnl in (point["fnl"], own_fnl):
+            covariance = fit.mode_covariance(
+                fit.fiducial, fit.tracers({**point, "fnl": fnl}), noises
+            )
+            chi2, dof = pattern_chi2(fit.modes, family, covariance, data)
+            found += [chi2, chi2_deviate(chi2, dof)]
+        return PatternTest(family.kind, family.label, dof, *(float(x[0]) for x in found)), found[1]
 
     def __call__(self, reading: Reading, fits: Iterable[tuple[Change, Fit]]) -> Stability:
         """`fits` are the `changed_fits`."""
         point = best_fit(self.whole, reading, usual_point(self._data))[0]
         readings = [reading, *self._simulator.draw(reading, point, DRAWS)]
         low, whole, high = _quantiles(self.whole, readings, point)
-        error, shifts, departures = float(high[0] - low[0]) / 2, [], []
+        error, shifts, patterns, departures = float(high[0] - low[0]) / 2, [], [], []
         for change, fit in fits:
             low, median, high = _quantiles(fit, readings, point)
             moves, own = median - whole, float(high[0] - low[0]) / 2
@@ -136,9 +142,12 @@ class StabilityTest:
             scatter = float(np.hypot(moves[1:].std(), _LEAST_SCATTER * error))
             shifts.append(Shift(change[0], describe(change), float(moves[0]), own, mean, scatter))
             departures.append(np.abs(moves - mean) / scatter)
-        patterns = list(self._patterns(readings, point))
-        if not shifts and not patterns:
+            if change[0] == "without":
+                test, sigma = self._pattern_test(change[1], readings, point, float(median[0]))
+                patterns.append(test)
+                departures.append(sigma)
+        if not shifts:
             raise InputError("these data have too few bins for any cut to be changed")
-        largest = np.max(departures + [sigma for _, sigma in patterns], axis=0)
+        largest = np.max(departures, axis=0)
         chance = float(np.mean(largest >= largest[0]))
-        return Stability(float(whole[0]), error, shifts, [test for test, _ in patterns], chance)
+        return Stability(float(whole[0]), error, shifts, patterns, chance)

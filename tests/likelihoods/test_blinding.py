@@ -26,6 +26,7 @@ def folder(tmp_path_factory):
     """The blinded demo, and a chain of it."""
     folder = tmp_path_factory.mktemp("blinded")
     save(load(DEMO).with_seal(SEAL), folder / "data")
+    save(load(DEMO).with_seal(Seal("0")), folder / "other")
     info = {
         "theory": {"camb": None},
         "likelihood": {"cobaya_hybrid.HybridLikelihood": {"data_dir": "data"}},
@@ -124,11 +125,12 @@ def test_stability_gives_the_same_tests_with_the_offset(folder, monkeypatch, tmp
         ({"fnl": free(-100, 100)}, {}, "would cut the posterior"),
         ({"fnl": {"prior": {"dist": "norm", "loc": 0, "scale": 5}}}, {}, "with a flat prior"),
         ({"p_png": free(0, 2)}, {}, "would show the blinding offset"),
-        ({}, {"plain": ("Cartesian", DEMO, {"prefix": "a_"})}, "all be blinded with one phrase"),
+        ({}, {"plain": ("Cartesian", DEMO, {"prefix": "a_"})}, "'fnl' multiply defined"),
+        ({}, {"other": ("Cartesian", "other", {"prefix": "a_"})}, "blinded with one phrase"),
     ],
 )
 def test_runs_that_would_mislead_or_unblind_are_refused(folder, params, others, cause):
-    with pytest.raises(LoggedError, match=cause):
+    with chdir(folder), pytest.raises(LoggedError, match=cause):
         model_of({"blind": ("Cartesian", folder / "data")} | others, **params)
 
 

@@ -7,7 +7,7 @@ import pytest
 from surveys import ONLY, geometry
 
 from cobaya_hybrid.cli import main
-from cobaya_hybrid.inference.contaminants import excesses
+from cobaya_hybrid.inference.contaminants import families, pattern_chi2, without
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import LEVELS, fit_mocks
 from cobaya_hybrid.inference.options import FitOptions
@@ -47,12 +47,18 @@ def test_a_fault_fails_and_is_called_by_its_kind(cap, kind):
     _, readings, test, fits = cap
     result = test(readings[kind], fits)
     assert (result.passes, result.kind) == (kind is None, kind)
-    assert {each.option for each in result.shifts} == {"l_min", "n_min", "k_hyb", "k_max"}
+    assert {each.option for each in result.shifts} == {
+        "without",
+        "l_min",
+        "n_min",
+        "k_hyb",
+        "k_max",
+    }
 
 
 def test_the_shifts_are_those_of_the_likelihoods_options_and_scatter_as_nested_data(cap):
     data, readings, test, fits = cap
-    result = test(readings[None], fits[:1])
+    result = test(readings[None], [each for each in fits if each[0] == ("l_min", 2)])
     low, median, high = np.hstack(
         [
             fit_mocks(Fit(data, "hybrid", FitOptions(l_min=degree)), [readings[None]], TRUTH)
@@ -85,11 +91,15 @@ def test_drawn_surveys_have_the_chi_squares_of_any_cuts(cap, is_full_sky):
         scores = cut.evaluate(cut.fiducial, Tracer(2.0), cut.observe(drawn))
         assert_chi2(scores.chi2_spherical, cut.modes.count)
         assert_chi2(scores.chi2_cartesian, cut.multipoles.size)
+    whole = fit.evaluate(fit.fiducial, Tracer(2.0), fit.observe(drawn)).chi2_spherical
     covariance = fit.mode_covariance(fit.fiducial, {"": Tracer(2.0)}, {"": like[ONLY].noise})
-    found = list(excesses(fit.modes, covariance, fit.modes.compress(drawn)))
-    assert {each.kind for each in found} == {"angular", "radial"}
-    for each in found:
-        assert_chi2(each.chi2, each.dof)
+    for family in families(8):
+        values, dof = pattern_chi2(fit.modes, family, covariance, fit.modes.compress(drawn))
+        assert_chi2(values, dof)
+        # The chi-square of the whole is that of the patterns plus that of the rest.
+        rest = Fit(without(data, family), "spherical")
+        left = rest.evaluate(rest.fiducial, Tracer(2.0), rest.observe(drawn)).chi2_spherical
+        np.testing.assert_allclose(left + values, whole, rtol=1e-6)
 
 
 def test_multipoles_alone_change_their_limits(cap):
