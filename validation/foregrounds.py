@@ -99,9 +99,9 @@ def shifts() -> Iterator[Row]:
     ):
         data = _prepared(key).data
         (clean, sigma), (faulty, _) = (_medians(data, readings(key, f)) for f in ("none", fault))
-        moves = (faulty - clean) / sigma
-        row = [fault, key, f"{sigma:.1f}", f"{moves.mean():+.3f}", f"{np.abs(moves).max():.3f}"]
-        yield list(row), bool(least < abs(moves.mean()) < most)
+        moves = np.abs(faulty - clean) / sigma
+        row = [fault, key, f"{sigma:.1f}", f"{moves.mean():.3f}", f"{moves.max():.3f}"]
+        yield list(row), bool(least < moves.mean() < most)
 
 
 def coverage() -> Iterator[Row]:
@@ -145,7 +145,7 @@ def verdicts() -> Iterator[Row]:
 
 def main() -> None:
     checks = {
-        "shifts": (shifts(), ["fault", "key", "sigma", "mean shift / sigma", "largest"]),
+        "shifts": (shifts(), ["fault", "key", "sigma", "mean |shift| / sigma", "largest"]),
         "coverage": (coverage(), ["parameter", "sigma", "bias", "peak", "central", "densest"]),
         "costs": (costs(), ["keys", "kept modes", "Fisher error"]),
         "verdicts": (verdicts(), ["fault", "mocks", "failed", "angular", "radial"]),

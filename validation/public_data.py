@@ -57,12 +57,17 @@ def eboss_joint_survey(folder: Path) -> dict[str, Any]:
     }
 
 
-def lensed_2mrs(path: Path) -> dict[str, Any]:
-    """The survey file at `path`, with s(z) from the counts just above the catalogue's Ks limit."""
-    survey = read_yaml(path)
+def survey_2mrs(path: Path) -> dict[str, Any]:
+    """The survey file at `path`. Its n(z) is fitted to the counts, so it needs this constraint."""
+    survey = read_yaml(path) | {"integral_constraint": "radial"}
     survey["mask"] = path.parent / survey["mask"]
     for key in ("galaxies", "nbar"):
         survey[key]["file"] = path.parent / survey[key]["file"]
+    return survey
+
+
+def lensed_2mrs(survey: dict[str, Any]) -> dict[str, Any]:
+    """With s(z) from the counts just above the catalogue's Ks limit."""
     magnitude, cz = np.loadtxt(survey["galaxies"]["file"], usecols=(4, 9), unpack=True)
     edges = np.linspace(0, 0.07, 8)
     faint, bright = (
@@ -99,8 +104,9 @@ def main() -> None:
     args = parser.parse_args()
     data = args.data.absolute()
     surveys = {
-        "2mrs": data / "2mrs/survey.yaml",
-        "2mrs_light_cone": lensed_2mrs(data / "2mrs/survey.yaml"),
+        "2mrs": (local := survey_2mrs(data / "2mrs/survey.yaml")),
+        "2mrs_global": local | {"integral_constraint": "global"},
+        "2mrs_light_cone": lensed_2mrs(local),
         "eboss_ngc": data / "eboss_qso/NGC/survey.yaml",
         "eboss_sgc": data / "eboss_qso/SGC/survey.yaml",
         "eboss_lrg_elg": eboss_joint_survey(data / "eboss_lrg_elg"),
@@ -111,7 +117,8 @@ def main() -> None:
             prepare(survey, RESULTS / "public" / name, force=True)
     inputs = {path.stem: yaml_load_file(str(path)) for path in sorted(_INPUTS.glob("*.yaml"))}
     base = inputs.pop("2mrs")
-    for folder, kind in product(("2mrs", "2mrs_light_cone"), ("spherical", "hybrid")):
+    pairs = product(("2mrs", "2mrs_light_cone"), ("spherical", "hybrid"))
+    for folder, kind in [*pairs, ("2mrs_global", "spherical")]:
         options = {"data_dir": str(RESULTS / "public" / folder)}
         inputs[f"{folder}, {kind}"] = base | {
             "likelihood": {f"cobaya_hybrid.{kind.title()}Likelihood": options},

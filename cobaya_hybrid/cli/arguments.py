@@ -50,10 +50,10 @@ def _add_look(parser: argparse.ArgumentParser, has_spectra: bool) -> None:
     parser.add_argument("--pdf", action="store_true", help="also write each figure as a PDF")
     text = "leave out the figures' small print, for a paper"
     parser.add_argument("--no-notes", dest="notes", action="store_false", help=text)
-    parser.set_defaults(log_k=True)
+    parser.set_defaults(log_k=False)
     if has_spectra:
-        text = "draw k P(k) on a linear axis of k, in place of P(k) on a logarithmic one"
-        parser.add_argument("--linear-k", dest="log_k", action="store_false", help=text)
+        text = "draw P(k) against log k, which shows the scales of f_NL, in place of k P(k)"
+        parser.add_argument("--log-k", action="store_true", help=text)
 
 
 def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser]) -> None:

@@ -33,7 +33,7 @@ def read_window_multipoles(
     if len(bad := np.flatnonzero(~np.isfinite(list(values.values())).all(axis=0))):
         raise InputError(f"{path}: NaN in {len(bad):,} of its rows (first: row {bad[0] + 1:,})")
     first = values["s"]
-    if np.array_equal(first, values["Q0"]) or first[-1] < first[0] < 2 / scales["s"]:
+    if first[-1] < first[0] and (first[0] * scales["s"] < 2 or first[0] == values["Q0"][0]):
         raise InputError(
             f"{path}: has no column of the separations s: the one that is taken for it starts at "
             f"{first[0]:g} and ends at {first[-1]:g}, like Q0; add s as the first column"

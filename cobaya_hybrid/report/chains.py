@@ -72,7 +72,7 @@ def plot_fit(
     *,
     burn_in: float = DEFAULT_BURN_IN,
     notes: bool = True,
-    log_k: bool = True,
+    log_k: bool = False,
 ) -> Figure:
     """The best-fit model and its 68% band over the data, for each likelihood of each chain."""
     loaded = read_chains(chains, burn_in)
@@ -88,11 +88,12 @@ def plot_chains(
     params: list[str] | None,
     burn_in: float,
     truth: list[str],
-    look: Look,
+    look: Look | None = None,
 ) -> str:
     """Write the figures and tables with the prefix `output`, and return what to tell the user."""
     marks, loaded = parse_truth(truth), read_chains(chains, burn_in)
     check_names(loaded, marks, "truth")
+    look = look or Look()
     names = chosen_params(loaded, params)
     likelihoods = [saved_fits(chain) for chain in loaded]
     assessments = list(map(assess, loaded, likelihoods))

@@ -109,7 +109,7 @@ def plot_data(
     sample: str | None = None,
     *,
     notes: bool = True,
-    log_k: bool = True,
+    log_k: bool = False,
 ) -> Figure:
     """One figure of `cobaya-hybrid inspect`, for a data set or its directory.
 

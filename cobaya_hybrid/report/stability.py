@@ -32,7 +32,7 @@ def verdict(result: Stability) -> str:
     if result.passes:
         return f"PASSES at the {LEVEL:.0%} level."
     advice = _ADVICE.get(result.kind or "", "It looks neither angular nor radial.")
-    if result.kind is None and result.shifts:
+    if result.kind is None:
         worst = max(result.shifts, key=lambda each: abs(each.sigma))
         advice += f" The least likely shift is that of `{worst.label}`."
     return f"FAILS at the {LEVEL:.0%} level. {advice}"
@@ -81,25 +81,27 @@ def _draw_shifts(axes: Axes, result: Stability) -> None:
     axes.axvline(0, color=GREY, lw=0.6)
     axes.set_yticks(range(len(result.shifts)), [each.label for each in result.shifts])
     axes.set_xlabel(r"shift of $f_\mathrm{NL}$")
-    axes.use_sticky_edges = False
     axes.invert_yaxis()
-    if result.shifts:
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
 def stability_figure(result: Stability, look: Look) -> Figure:
     counts = [len(result.shifts) + 1, len(result.patterns) + 1][: 1 + bool(result.patterns)]
-    figure = new_figure(7, 1.2 + 0.32 * sum(counts))
+    figure = new_figure(7, 1.6 + 0.32 * sum(counts))
     panels = figure.subplots(len(counts), squeeze=False, height_ratios=counts)[:, 0]
+    for axes in panels:
+        axes.use_sticky_edges = False
     _draw_shifts(panels[0], result)
     if result.patterns:
         axes, rows = panels[1], range(len(result.patterns))
         for reach, shade in ((2, "0.88"), (1, "0.72")):
             axes.barh(rows, 2 * reach, 0.6, -reach, color=shade)
-        axes.plot([each.sigma for each in result.patterns], rows, "o", color=MODES)
+        whole, own = np.transpose([(each.sigma, each.own_sigma) for each in result.patterns])
+        axes.plot(whole, rows, "o", color=MODES, label="at the whole's fit")
+        axes.plot(own, rows, "o", color=MODES, mfc="none", ms=9, label="at the fit without them")
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
         axes.set_yticks(rows, [each.label for each in result.patterns])
         axes.set_xlabel(r"excess of these patterns in the modes [$\sigma$]")
-        axes.use_sticky_edges = False
         axes.invert_yaxis()
     if look.notes:
         figure.supxlabel(f"Overall probability: {_probability(result)}", size="small", color=GREY)

@@ -17,7 +17,7 @@ WAVENUMBER = r"$k$ [$h\,$Mpc$^{-1}$]"
 @dataclass(frozen=True)
 class Look:
     notes: bool = True  # the small print that a paper has in its caption
-    log_k: bool = True
+    log_k: bool = False
     pdf: bool = False  # whether figures are written as PDF too
 
 

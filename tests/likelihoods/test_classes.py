@@ -38,10 +38,28 @@ def test_prefixes_rename_all_but_fnl(demo):
     assert "above_chi2_spherical" not in derived
 
 
+def test_the_public_window_takes_kaisers_spectrum_to_the_model(demo):
+    matrix, ells, k = cobaya_hybrid.load(DEMO).window_matrix
+    settings = camb.set_params(**FIDUCIAL, redshifts=[1.0], kmax=2.0)
+    power = camb.get_results(settings).get_matter_power_interpolator(nonlinear=False).P(1.0, k)
+    expected = demo[0].likelihood["cartesian"].model_multipoles(b1=2)[0]
+    assert ells == (0, 2, 4)
+    np.testing.assert_allclose(matrix[:, : k.size] @ (4 * power), expected, rtol=3e-3)
+
+
+def test_public_band_powers_scale_with_the_bias_and_fit_the_data(demo):
+    like, other = (demo[0].likelihood[name] for name in ("spherical", "cartesian"))
+    half, found = like.band_powers(b1=1.75), other.band_powers(b1=3.5)
+    np.testing.assert_allclose(found.model, 4 * half.model, rtol=1e-6)
+    np.testing.assert_array_equal(found.measured, half.measured)
+    residual = found.measured - found.model
+    assert 0.1 < residual @ np.linalg.solve(found.covariance, residual) / found.k.size < 3
+
+
 def test_the_cartesian_likelihood_is_a_normal_density(demo):
     (model, loglikes, derived), data = demo, cobaya_hybrid.load(DEMO)
     mean = model.likelihood["cartesian"].model_multipoles(**POINT)[0]
-    covariance, residual = data.geometry.cartesian.covariance, data.multipoles[0] - mean
+    covariance, residual = data.multipole_covariance, data.multipoles[0] - mean
     expected = multivariate_normal(mean, covariance).logpdf(data.multipoles[0])
     assert loglikes["cartesian"] == pytest.approx(expected, abs=1e-2)
     chi2 = residual @ np.linalg.solve(covariance, residual)

@@ -17,6 +17,7 @@ from cobaya_hybrid.report.goodness import goodness_of_fit
 from cobaya_hybrid.report.priors import leaned_edges, limits
 from cobaya_hybrid.report.samples import Chain, read_chain
 from cobaya_hybrid.report.saved_fit import saved_fits
+from cobaya_hybrid.report.style import Look
 from cobaya_hybrid.report.tables import latex_tables, text_tables
 from cobaya_hybrid.report.triangle import triangle_figure
 
@@ -28,7 +29,9 @@ def chain_of(*files, prior=(-99, 99), weights=None):
     info = {"params": {"x": {"prior": prior}}}
     weights = np.ones(x.size) if weights is None else weights
     columns = {"minuslogpost": x**2 / 2, "x": x}
-    return Chain(Path("a"), info, columns, weights, 0, "a", tuple(map(len, files)), False)
+    return Chain(
+        Path("a"), info, columns, weights, 0, "a", tuple(map(len, files)), False, weights, 1
+    )
 
 
 def walk(size, rho, seed=0):
@@ -97,7 +100,7 @@ def test_a_prior_with_only_a_shape_is_drawn():
     x = stats.lognorm(0.5).rvs(500, random_state=0)
     chain = chain_of(x, prior={"dist": "lognorm", "s": 0.5})
     assert limits(chain, "x") == (0, None)
-    assert triangle_figure([chain], ["x"], {}).axes[0].get_xlim()[0] >= 0
+    assert triangle_figure([chain], ["x"], {}, Look()).axes[0].get_xlim()[0] >= 0
 
 
 def test_a_prior_cannot_name_a_function_to_call(monkeypatch):

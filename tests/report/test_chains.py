@@ -6,8 +6,10 @@ import cobaya
 import numpy as np
 import pytest
 import yaml
+from matplotlib.text import Text
 
 from cobaya_hybrid import InputError, plot_fit, plot_triangle
+from cobaya_hybrid.cli import main
 from cobaya_hybrid.report import best_fit
 from cobaya_hybrid.report.assessment import assess
 from cobaya_hybrid.report.best_fit import best_fit_spectra
@@ -15,6 +17,7 @@ from cobaya_hybrid.report.chains import plot_chains
 from cobaya_hybrid.report.constraints import constraint
 from cobaya_hybrid.report.samples import read_chain
 from cobaya_hybrid.report.saved_fit import SavedFit, saved_fits
+from cobaya_hybrid.report.style import MODES, MULTIPOLES
 from cobaya_hybrid.report.tables import latex_tables
 
 
@@ -271,3 +274,30 @@ assert dict(matplotlib.rcParams) == before and not pyplot.get_fignums()
     assert not subprocess.run(
         [sys.executable, "-c", script], check=True, capture_output=True
     ).stdout
+
+
+def test_figures_for_a_paper(run, tmp_path):
+    def texts(figure):
+        return " ".join(each.get_text() for each in figure.findobj(Text))
+
+    assert "Burn-in" in texts(plot_triangle(run[0], ["fnl"]))
+    assert "Burn-in" not in texts(plot_triangle(run[0], ["fnl"], notes=False))
+    usual, plain = plot_fit(run[0]), plot_fit(run[0], notes=False, log_k=True)
+    assert [each.axes[0].get_xscale() for each in (usual, plain)] == ["linear", "log"]
+    assert ["Burn-in" in texts(each) for each in (usual, plain)] == [True, False]
+    prefix = gaussian_chain(tmp_path / "a", {"x": "x"})
+    assert main(["plot", str(prefix), "--pdf", "--no-notes", "-q"]) == 0
+    content = (tmp_path / "a_triangle.pdf").read_bytes()
+    assert content.startswith(b"%PDF") and b"/Type3" not in content
+
+
+def test_a_kind_of_likelihood_keeps_its_colour_in_any_order(tmp_path):
+    shared = {"data_dir": "none", "data_checksum": None, "png": "universal"}
+    kinds = {"modes": {"l_min": 0}, "bins": {"k_min": None}}
+    chains = [
+        gaussian_chain(tmp_path / name, {"x": "x"}, likelihood={"a": shared | options})
+        for name, options in kinds.items()
+    ]
+    for order in (1, -1):
+        keys = plot_triangle(chains[::order]).legends[0].get_lines()[::order]
+        assert [key.get_color() for key in keys] == [MODES, MULTIPOLES[0]]

@@ -44,6 +44,8 @@ def test_band_powers_have_the_stated_mean_and_scatter(mocks):
     bias = (measured.mean(axis=0) - power.expected(covariance, 1.0)) / errors
     assert np.abs(bias).max() < 4 / np.sqrt(DRAWS)
     np.testing.assert_allclose(measured.std(axis=0), errors, rtol=0.12)
+    expected = power.covariance(covariance_root(fit, covariance.copy())) / np.outer(errors, errors)
+    np.testing.assert_allclose(np.corrcoef(measured.T), expected, atol=0.08)
 
 
 def test_white_power_is_measured_as_itself(mocks):
