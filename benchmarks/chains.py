@@ -17,22 +17,22 @@ from validation.drawn import with_drawn_data
 from validation.suites import RESULTS, TEAM, write_table
 
 _SURVEYS = Path("data/forecasts").absolute()
-# Each has its file, new values of its keys, and each sample's k_hyb.
-_CASES: dict[str, tuple[str, dict[str, float], dict[str, float]]] = {
-    "desi": ("desi_like_joint", {}, {"lrg": 0.01, "qso": 0.01}),
-    "spherex": ("spherex_like", {}, {f"s{number}": 0.004 for number in range(1, 6)}),
-    "largest": ("desi_like_joint", {"k_max": 0.04}, {"lrg": 0.02, "elg": 0.016, "qso": 0.01}),
+# Each has its file, and each sample's k_hyb.
+_CASES: dict[str, tuple[str, dict[str, float]]] = {
+    "desi": ("desi_like_joint", {"lrg": 0.01, "qso": 0.01}),
+    "spherex": ("spherex_like", {f"s{number}": 0.004 for number in range(1, 6)}),
+    "largest": ("desi_like_joint", {"lrg": 0.02, "elg": 0.016, "qso": 0.01}),
 }
 
 
 def write_data(case: str, folder: Path) -> None:
-    name, changes, splits = _CASES[case]
-    keys: dict[str, Any] = read_yaml(_SURVEYS / f"{name}.yaml") | changes
+    name, splits = _CASES[case]
+    keys: dict[str, Any] = read_yaml(_SURVEYS / f"{name}.yaml")
     samples = {}
     for sample, k_hyb in splits.items():
         own = keys["samples"][sample]
         own = read_yaml(_SURVEYS / own) if isinstance(own, str) else own
-        samples[sample] = own | changes | {"k_hyb": k_hyb}
+        samples[sample] = own | {"k_hyb": k_hyb}
         for table in own.values():
             if isinstance(table, dict) and "file" in table:
                 table["file"] = str(_SURVEYS / table["file"])

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from cobaya_hybrid.arrays import FloatArray
+from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.fisher import Point, fisher_covariance
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.grid import PRIORS, Marginal, grid_axis, scores
@@ -161,9 +162,15 @@ def usual_point(data: Dataset) -> dict[str, float]:
 
 def best_fit(fit: Fit, reading: Reading, start: Point) -> tuple[Point, PosteriorRidge]:
     """The peak of one catalogue's ln L, and a grid that holds it."""
-    for _ in range(_SEARCHES):
-        ridge = fit_ridge(fit, [reading], start)
-        start = {**start, **dict(zip(fit.parameters(), ridge.peak().tolist(), strict=True))}
-        if ridge.holds_first():
+    names, ridge = fit.parameters(), fit_ridge(fit, [reading], start)
+    for remaining in range(_SEARCHES, -1, -1):
+        fnl, *biases = ridge.peak().tolist()
+        is_central = abs(fnl - start["fnl"]) < np.ptp(ridge.fnl) / 20
+        start = {**start, **dict(zip(names, [fnl, *np.clip(biases, *PRIORS["b1"])], strict=True))}
+        if ridge.holds_first() or is_central or not remaining:
+            break
+        try:
+            ridge = fit_ridge(fit, [reading], start)
+        except InputError:  # the peak is at b1 = p, where f_NL has no effect
             break
     return start, ridge
