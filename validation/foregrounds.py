@@ -145,7 +145,10 @@ def verdicts() -> Iterator[Row]:
 
 def main() -> None:
     checks = {
-        "shifts": (shifts(), ["fault", "key", "sigma", "mean size of the shift / sigma", "largest"]),
+        "shifts": (
+            shifts(),
+            ["fault", "key", "sigma", "mean size of the shift / sigma", "largest"],
+        ),
         "coverage": (coverage(), ["parameter", "sigma", "bias", "peak", "central", "densest"]),
         "costs": (costs(), ["keys", "kept modes", "Fisher error"]),
         "verdicts": (verdicts(), ["fault", "mocks", "failed", "angular", "radial"]),

@@ -44,8 +44,10 @@ def _radial(space: ModeSpace) -> FloatArray:
 def families(lmax: int) -> list[Family]:
     """For modes up to this degree."""
     degrees = [degree for degree in _DEGREES if degree <= max(2 * lmax / 3, _DEGREES[0])]
-    angular = [Family("angular", f"angular to degree {L}", partial(_angular, L)) for L in degrees]
-    return [*angular, Family("radial", "radial", _radial)]
+    angular = [
+        Family("angular", f"angular patterns to l = {L}", partial(_angular, L)) for L in degrees
+    ]
+    return [*angular, Family("radial", "radial patterns", _radial)]
 
 
 def _split(projection: Projection, patterns: FloatArray) -> list[tuple[FloatArray, FloatArray]]:
@@ -81,7 +83,7 @@ def without(data: Dataset, family: Family) -> Dataset:
         geometry = replace(sample.geometry, spherical=replace(part, projection=projection))
         members.append(replace(sample, geometry=geometry))
     if not removed:
-        raise InputError("the data already lack those patterns")
+        raise InputError("a constraint has removed them")
     return data.with_members(members)
 
 

@@ -63,7 +63,7 @@ def stability_table(result: Stability, name: str) -> str:
     ]
     lines = [*aligned(rows), "Medians, and half of each central 68% interval."]
     if result.patterns:
-        rows = [["patterns", "dof", "chi2", "sigma", "at their own fit", "sigma"]]
+        rows = [["in the modes", "dof", "chi2", "sigma", "at their own fit", "sigma"]]
         rows += [
             [p.label, str(p.dof), *_excess(p.chi2, p.sigma), *_excess(p.own_chi2, p.own_sigma)]
             for p in result.patterns

@@ -106,7 +106,8 @@ class StabilityTest:
                 data = without(self._data, value) if option == "without" else self._data
                 yield (option, value), usual_fit(data, self._kind, options)
             except InputError as error:
-                logger.info(f"{describe((option, value))} is left out, as {error}")
+                cause = str(error).partition(";")[0]
+                logger.info(f"skipping the fit with {describe((option, value))}: {cause}")
 
     @cached_property
     def _simulator(self) -> Simulator:
