@@ -115,7 +115,7 @@ def coverage() -> Iterator[Row]:
 
 
 def costs() -> Iterator[Row]:
-    cases = [
+    cases: list[dict[str, int]] = [
         {},
         {"observer_dipole": True},
         *({"angular_constraint": L} for L in (2, 4, DEGREE, 16)),

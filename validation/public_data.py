@@ -59,7 +59,7 @@ def eboss_joint_survey(folder: Path) -> dict[str, Any]:
 
 def survey_2mrs(path: Path) -> dict[str, Any]:
     """The survey file at `path`. Its n(z) is fitted to the counts, so it needs this constraint."""
-    survey = read_yaml(path) | {"integral_constraint": "radial"}
+    survey: dict[str, Any] = read_yaml(path) | {"integral_constraint": "radial"}
     survey["mask"] = path.parent / survey["mask"]
     for key in ("galaxies", "nbar"):
         survey[key]["file"] = path.parent / survey[key]["file"]

@@ -77,7 +77,7 @@ def test_a_foreground_needs_no_template(constrained):
 @pytest.mark.parametrize("constraint", ["global", "radial"])
 def test_the_dipole_goes_with_any_radial_profile(constraint):
     def dipole(direction, distance):
-        return 1 + 0.3 * (SUN @ direction) * np.cos(distance / 40)
+        return 1 + 0.4 * (SUN @ direction) * np.cos(distance / 40)
 
     keys = SMALL | {"integral_constraint": constraint}
     before, after = (change(geometry(observer_dipole=on, **keys), dipole) for on in (False, True))
@@ -94,10 +94,13 @@ def test_the_model_and_the_covariance_follow_what_is_removed(constrained):
     model = data.mean(ONLY).predict(data.product(ONLY), tracer)[: values.shape[1]]
     allowed = 3.5 * values.std(axis=0) / np.sqrt(count) + 0.01 * model[0]
     assert np.all(np.abs(values.mean(axis=0) - model) < allowed)
-    ratios = (values - model).reshape(
-        count, -1
-    ) ** 2 / data.geometry.cartesian.covariance.diagonal()
-    assert np.all(np.abs(ratios.mean(axis=0) - 1) < 3.5 * ratios.std(axis=0) / np.sqrt(count))
+    variances = ((values - model) ** 2).mean(axis=0).ravel()
+    ratios = variances / data.geometry.cartesian.covariance.diagonal()
+    # The first bin holds about one mode, so 100 mocks give its variance to only 40%.
+    assert np.all(np.abs(np.log(ratios)) < 1)
+    assert ratios.mean() == pytest.approx(1, abs=0.3)
+    plain = geometry(**SMALL, mask=data.survey["mask"]).data.geometry.cartesian.covariance
+    assert variances[0] < plain[0, 0] / 10
     assert data.spherical.space.is_isotropic == (data.survey["mask"] == "full")
 
 
