@@ -1,6 +1,6 @@
 """The modes' ln L near a hybrid's peak at a fixed cosmology, without a factorisation at each step.
 
-The multipoles hold every parameter but f_NL so tightly that the modes' ln L is of second degree in
+The multipoles hold every parameter but f_NL so tightly that the modes' ln L is of low degree in
 them. So it is expanded at a row of points along f_NL, which follow the multipoles' best fit, and
 the two nearest expansions are blended. How far from that row they hold is measured against the
 full calculation, which takes over beyond. All of this is fixed by the data before the first step.
@@ -167,7 +167,7 @@ class Shortcut:
             if not 0 < above < len(near):
                 return None
             near, (low, high) = near[above - 1 : above + 1], self._places[above - 1 : above + 1]
-            # These cancel the terms of third degree in f_NL.
+            # These cancel what is left of the third degree in f_NL.
             shares = np.array([high - point[0], point[0] - low]) ** 3
         step = point - self._on_row(point[0])
         if not near or step @ self._precision @ step > _REACH**2:
