@@ -7,9 +7,10 @@ ONE_THREAD := OMP_NUM_THREADS=1
 # Packages are installed uncompiled, and the tests start Python dozens of times.
 unexport PYTHONDONTWRITEBYTECODE
 RUN := $(ONE_THREAD) $(BIN)/python -m
+PYTEST := $(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 KINDS := spherical cartesian hybrid
 
-.PHONY: demo test lint demo-data check-install check-floors
+.PHONY: demo test test-long lint demo-data check-install check-floors
 .PHONY: validation foregrounds light-cone joint one-loop lognormal overlap observed selection paper
 .PHONY: forecasts public-data benchmarks scale chains
 
@@ -30,7 +31,10 @@ demo: $(VENV)/.installed
 	$(BIN)/cobaya-hybrid plot $(KINDS:%=chains/%_fnl) --truth fnl=0 b1=3.5 --output chains/demo
 
 test: $(VENV)/.developer
-	$(ONE_THREAD) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not long"
+
+test-long: $(VENV)/.developer
+	$(PYTEST) -m long
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .

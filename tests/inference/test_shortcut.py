@@ -64,7 +64,7 @@ def test_it_is_the_full_calculation_near_the_peak_and_far_off(models, factorisat
     factorisations.clear()
     errors = np.abs([scores(fast, x) for x in points] - expected).max(axis=0)
     assert 0 < errors[0] < 0.05 and errors[1] < 0.2
-    assert len(factorisations) < len(points) * 2 / 3
+    assert len(factorisations) < len(points) / 2
     for far in ([-990, 3, 2, 2, 0, 1], [60, 1, 2, 2, 0, 1]):
         assert scores(fast, far) == pytest.approx(scores(full, far), abs=1e-8)
 

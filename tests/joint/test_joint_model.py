@@ -72,7 +72,7 @@ def test_the_joint_error_bars_hold_the_truth(pair):
         assert abs(row.peak_bias) < 0.35, row
 
 
-@pytest.mark.parametrize("mask", ["full", {"dec": [10, 90]}])
+@pytest.mark.parametrize("mask", ["full", pytest.param({"dec": [10, 90]}, marks=pytest.mark.long)])
 def test_two_halves_of_one_sample_hold_its_information(mask):
     keys = {"mask": mask, "snapshot_z": None, "redshift_space": True, "ells": [0, 2], "k_max": 0.05}
     keys |= {"k_hyb": 0.02, "magnification_bias": 1.0, "redshift_error": 0.004}

@@ -124,6 +124,7 @@ def test_bad_choices_are_named(example, options, message):
         model_of({"a": hybrid(example, **options)})
 
 
+@pytest.mark.long
 def test_two_ranks_prepare_the_same(example):
     tools, folder = Path(sys.executable).parent, example / "ranks"
     words = "prepare", example / "joint_survey.yaml", "-qo", folder
@@ -144,6 +145,7 @@ def test_shared_objects_are_counted_when_a_geometry_is_reused(example):
     np.testing.assert_allclose(data.samples["red"].modes, modes, atol=1e-5 * abs(modes).max())
 
 
+@pytest.mark.long
 def test_validate_takes_a_covariance_from_joint_mocks(tmp_path):
     samples = {"a": {"fiducial_bias": 3}, "b": {"r_range": [200, 500]}}
     keys = {"k_hyb": 0.02, "k_max": 0.04, "covariance": {"simulate": "gaussian", "mocks": 60}}

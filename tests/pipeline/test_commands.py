@@ -211,6 +211,7 @@ def test_a_mock_with_lensing_and_redshift_errors_is_prepared_without_a_warning(l
     assert prepare(lensed, threads=1).warnings == ()
 
 
+@pytest.mark.long
 def test_validate_takes_lensing_and_redshift_errors(lensed):
     output = lensed.with_name("validation.json")
     options = "--mocks", 6, "--likelihoods", "hybrid", "-o", output, "--threads", 1

@@ -90,6 +90,7 @@ def test_lognormal_catalogues_have_the_power_of_their_target(cap):
     assert_model_is_the_mean(prepared.data, draw(prepared, "lognormal", tracer, 120), tracer, 0.02)
 
 
+@pytest.mark.long
 def test_a_light_cone_in_redshift_space():
     changes = {"snapshot_z": None, "redshift_space": True, "bias_evolution": "inverse_growth"}
     prepared = geometry(r_range=[400, 700], mask={"dec": [45, 90]}, ells=[0, 2], **changes)
@@ -101,6 +102,7 @@ def test_a_light_cone_in_redshift_space():
             assert_model_is_the_mean(prepared.data, mocks, replace(tracer, f_scale=0), 0.04)
 
 
+@pytest.mark.long
 def test_the_radial_constraint_and_a_template_on_a_patchy_sky(tmp_path):
     x, y, z = pixel_directions(16)
     prepared = geometry(

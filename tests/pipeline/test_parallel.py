@@ -44,6 +44,7 @@ def test_two_ranks_prepare_what_two_threads_do(survey, tmp_path):
     np.testing.assert_allclose(*signals, atol=1e-6)
 
 
+@pytest.mark.long
 def test_two_ranks_validate_like_one(survey, tmp_path):
     arguments = ["validate", str(survey), "--mocks", "6", "--likelihoods", "spherical", "-q", "-o"]
     assert on_two_ranks(*arguments, tmp_path / "mpi.json").returncode == 0

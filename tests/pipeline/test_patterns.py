@@ -45,7 +45,7 @@ def test_the_patterns_are_orthonormal_in_a_sum_over_pixels_and_span_the_harmonic
     assert not patterns.sums(points.direction, points.weight).any()
 
 
-@pytest.fixture(scope="module", params=CASES)
+@pytest.fixture(scope="module", params=["cap", pytest.param("full sky", marks=pytest.mark.long)])
 def constrained(request):
     return geometry(**SMALL, **CASES[request.param])
 
