@@ -46,6 +46,10 @@ class Angles:
     def to_multipoles(self) -> FloatArray:
         return (4 * np.arange(len(self.legendre))[:, None] + 1) * self.legendre * self.weights
 
+    @cached_property
+    def to_variances(self) -> FloatArray:
+        return self.legendre**2 * self.weights
+
 
 @cache
 def angles(count: int) -> Angles:
@@ -202,5 +206,5 @@ def gaussian_variances(
         square = total**2
         if len(key) > 1:
             square = (square + np.abs(totals[key[:1]] * totals[key[1:]])) / 2
-        variances[key] = (rule.legendre**2 * rule.weights) @ square
+        variances[key] = rule.to_variances @ square
     return variances

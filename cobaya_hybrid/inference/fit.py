@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -50,9 +50,17 @@ class Templates:
     multipoles: dict[Key, FloatArray]
     overlap: dict[Key, FloatArray]
     loops: dict[Key, FloatArray]  # rows of their own
+    _last: list[tuple[dict[str, Tracer], dict[Key, FloatArray]]] = field(
+        default_factory=lambda: [({}, {})], init=False
+    )
 
     def coefficients(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
-        return {key: each.coefficients(*pick(tracers, key)) for key, each in self.products.items()}
+        """The last ones are kept, as a step asks for them three times."""
+        last, weights = self._last[0]
+        if tracers != last:
+            weights = {key: p.coefficients(*pick(tracers, key)) for key, p in self.products.items()}
+            self._last[0] = dict(tracers), weights
+        return weights
 
     def signals(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
         """The weighted sum of the templates, for each block of the modes' covariance."""
@@ -93,7 +101,7 @@ def _fields(data: Dataset, options: FitOptions) -> dict[str, Field]:
         fields[name] = Field(
             population, () if population.magnification is None else options.relativistic
         )
-    if options.relativistic and not any(field.effects for field in fields.values()):
+    if options.relativistic and not any(each.effects for each in fields.values()):
         raise InputError(
             "relativistic: these terms need `magnification_bias` in the survey file; add it and "
             "prepare the data again"
@@ -298,9 +306,9 @@ class Fit:
         assert self.multipoles is not None
         mean = self.multipoles.select(models)
         if self.overlap:
+            weights = templates.coefficients(tracers)
             for key, forms in self.overlap.forms.items():
-                sides = pick(tracers, key)
-                signal = templates.products[key].coefficients(*sides) @ templates.overlap[key]
+                signal, sides = weights[key] @ templates.overlap[key], pick(tracers, key)
                 mean[self.overlap.rows[key]] -= forms.mean(signal, sides, noises[key[0]])
         return mean
 
@@ -338,9 +346,10 @@ class Fit:
 
     def _allowing(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Templates:
         """`templates`, or new ones if they hold other values than `tracers` fixed."""
-        if all(field.allows(tracers[name]) for name, field in templates.fields.items()):
-            return templates
-        return self.templates(templates.theories, self.fields_at(tracers))
+        for name, each in templates.fields.items():
+            if not each.allows(tracers[name]):
+                return self.templates(templates.theories, self.fields_at(tracers))
+        return templates
 
     def expect(self, truth: Tracers) -> Observation:
         """Asimov data: their ln L is the mean over surveys of `truth`, in the fiducial theory.

@@ -167,9 +167,9 @@ class JointModes:
         result = self.packing.whiten(covariance, data.reshape(len(data), -1))
         if result is None:
             return np.full(count, -np.inf), np.full(count, np.inf)
-        white, diagonal = result
-        chi2 = np.einsum("ij,ij->j", white, white).reshape(-1, count).sum(axis=0)
-        return self.loglike(chi2, 2 * self.multiplicity @ np.log(diagonal)), chi2
+        white, diagonal = result[0].reshape(-1, count).T, result[1]
+        chi2 = np.vecdot(white, white)
+        return self.loglike(chi2, 2 * self.multiplicity.dot(np.log(diagonal))), chi2
 
     def loglike(self, chi2: Any, log_det: float) -> Any:
         return (chi2 + (log_det + self.count * _LOG_TWO_PI)) * (-self.weight / 2)

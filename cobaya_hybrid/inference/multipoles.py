@@ -125,7 +125,8 @@ class MultipoleFit:
 
     def select(self, models: Mapping[Key, FloatArray]) -> FloatArray:
         """The data's entries of each spectrum's table with the window's axes (l, bin)."""
-        return np.concatenate([each.select(models[key]) for key, each in self.spectra.items()])
+        parts = [each.select(models[key]) for key, each in self.spectra.items()]
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def measured(self, reading: Reading) -> FloatArray:
         parts = [reading[key].multipoles[each.selected] for key, each in self.spectra.items()]
@@ -171,8 +172,8 @@ class MultipoleFit:
 
     def score(self, white: FloatArray, scale: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The same from whitened residuals."""
-        misfit = chi2 = np.einsum("ij,ij->j", white, white)
+        misfit = chi2 = np.vecdot(white.T, white.T)
         if self.options.mock_correction == "sellentin_heavens":
             parts = [(np.sum(white[span] ** 2, axis=0), mocks) for span, mocks in self._groups]
             misfit = sum(n * np.log1p(part / (n - 1)) if n else part for part, n in parts)
-        return (misfit + (self._constant + 2 * np.log(scale).sum())) / -2, chi2
+        return -0.5 * misfit - (self._constant / 2 + np.log(scale).sum()), chi2

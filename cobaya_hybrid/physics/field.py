@@ -63,7 +63,7 @@ class Field:
 
     def allows(self, tracer: Tracer) -> bool:
         """Whether `tracer` has the values that are fixed."""
-        return all(getattr(tracer, name) == value for name, value in self.fixed.items())
+        return self.fixed.items() <= vars(tracer).items()
 
     def amplitudes(self, tracer: Tracer) -> list[float]:
         """a_i for each of `components`."""
