@@ -115,6 +115,23 @@ def test_a_coverage_map_keeps_its_area_in_coarser_pixels(tmp_path, monkeypatch, 
     assert_allclose(read_mask(tmp_path / "a").values, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("text", ["0/1,2 1/0-1,3", '{"0": [1, 2.0], "1": ["0", 1, 3]}'])
+def test_a_coverage_map_in_text_loses_no_cell(tmp_path, text):
+    (tmp_path / "a").write_text(text)
+    assert read_mask(tmp_path / "a").values.mean() == pytest.approx(11 / 48)
+    (tmp_path / "b").write_text('{"0": [1, null]}')
+    with pytest.raises(InputError, match="None is not the number of a cell"):
+        read_mask(tmp_path / "b")
+
+
+@pytest.mark.parametrize("cell", ["", "about 0.1"])
+def test_a_damaged_first_row_of_sexagesimal_angles_is_no_header(tmp_path, cell):
+    rows = f"00:40:00,+05:00:00,{cell}\n06:40:00,+20:00:00,0.2\n13:20:00,-30:00:00,0.3\n"
+    (tmp_path / "a.csv").write_text("RA,DEC,Z\n" + rows)
+    with pytest.raises(InputError, match="row 1"):
+        list(read_rows(tmp_path / "a.csv", {"ra": 0, "dec": 1, "redshift": 2}))
+
+
 def test_a_coverage_map_needs_no_order_in_its_header(tmp_path):
     meta = {"ORDERING": "NUNIQ", "PIXTYPE": "HEALPIX", "COORDSYS": "C"}
     Table({"UNIQ": [4, 5, 6, 7]}, meta=meta).write(tmp_path / "a.fits")

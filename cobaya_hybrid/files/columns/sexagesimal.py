@@ -20,6 +20,10 @@ _ANGLE = re.compile(
 _PROBED_ROWS = 50
 
 
+def is_angle(cell: str) -> bool:
+    return bool(_ANGLE.fullmatch(cell)) and not is_number(cell)
+
+
 def written_unit(table: Table, pick: Pick) -> str | None:
     """None unless a column is sexagesimal. Otherwise hourangle or deg if its cells say, else ''."""
     with suppress(InputError):  # it holds numbers, or has a fault that reading it will report

@@ -1,5 +1,6 @@
 """Maps that list pixels or regions: HealSparse maps, coverage maps (MOC) and mangle polygons."""
 
+import json
 import re
 import tempfile
 import warnings
@@ -98,11 +99,26 @@ def _with_order(path: Path) -> bytes:
     return result.getvalue()
 
 
+def _plain_cells(path: Path, form: str) -> bytes:
+    """A MOC's text as mocpy needs it: it refuses commas, and skips JSON that is no integer."""
+    text = read_text(path, _MAX_TEXT)
+    if form == "ascii":
+        return text.replace(",", " ").encode()
+    with _library(path, "a coverage map"):
+        orders = json.loads(text)
+        for cells in (each for each in orders.values() if isinstance(each, list)):
+            for index, cell in enumerate(cells):
+                if not re.fullmatch(r"\d+(\.0*)?", str(cell)):
+                    raise ValueError(f"{cell!r:.40} is not the number of a cell")
+                cells[index] = int(str(cell).partition(".")[0])
+    return json.dumps(orders).encode()
+
+
 def coverage_map(path: Path, form: str = "fits") -> Listed:
     """1 inside, and in a pixel on the edge the share that is."""
     from mocpy import MOC
 
-    content = _with_order(path) if form == "fits" else read_text(path, _MAX_TEXT).encode()
+    content = _with_order(path) if form == "fits" else _plain_cells(path, form)
     with _library(path, "a coverage map"), _plain_copy(content) as name:
         moc = MOC.from_fits(name) if form == "fits" else MOC.load(name, form)
         ends, nside = moc.to_depth29_ranges.astype(np.int64), min(2**moc.max_order, LISTED_NSIDE)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cobaya_hybrid.errors import InputError
+from cobaya_hybrid.files.columns.sexagesimal import is_angle
 from cobaya_hybrid.files.columns.table import Field
 from cobaya_hybrid.files.text.ecsv import read_description
 from cobaya_hybrid.files.text.header import header_fields
@@ -138,14 +139,16 @@ def _first_row(
     )
     first = next(whole, next(i for i, cells in split.items() if cells is typical[0]))
     for i in sorted((i for i in split if i < first), reverse=True):
-        if not _could_be_row(split[i], width, numeric):
+        if not _could_be_row(split[i], typical[0], numeric):
             break
         first = i
     return first
 
 
-def _could_be_row(cells: list[str], width: int, numeric: Sequence[int]) -> bool:
-    if len(cells) == width:
+def _could_be_row(cells: list[str], typical: list[str], numeric: Sequence[int]) -> bool:
+    if len(cells) == len(typical):
+        if any(is_angle(a) and is_angle(b) for a, b in zip(cells, typical, strict=True)):
+            return True
         cells = [cells[column] for column in numeric]
     given = [cell for cell in cells if not is_missing(cell)]
     numbers = sum(map(is_number, given))
