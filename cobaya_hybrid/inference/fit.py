@@ -344,6 +344,12 @@ class Fit:
         values = self._solve(self._allowing(templates, tracers), tracers, data).values(rng)
         return self.one_loop.with_values(tracers, values)
 
+    def measured_count(
+        self, templates: Templates, tracers: Mapping[str, Tracer], data: Observation
+    ) -> float:
+        """How many of the `marginalised` parameters the data set, rather than their priors."""
+        return self._solve(self._allowing(templates, tracers), tracers, data).fit.measured
+
     def _allowing(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Templates:
         """`templates`, or new ones if they hold other values than `tracers` fixed."""
         for name, each in templates.fields.items():

@@ -26,6 +26,11 @@ class LinearFit:
         """|t|^2 + ln det F, for each catalogue."""
         return np.asarray((self.best**2).sum(axis=0) + 2 * np.log(self._factor.diagonal()).sum())
 
+    @property
+    def measured(self) -> float:
+        """How many parameters the data measure: tr(1 - F^-1), by which they lower |r - A t|^2."""
+        return float(len(self._factor) - lapack.dpotri(self._factor)[0].trace())
+
     def draw(self, rng: np.random.Generator) -> FloatArray:
         """A sample of the posterior for each catalogue."""
         return np.asarray(

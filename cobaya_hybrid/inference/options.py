@@ -122,6 +122,9 @@ class FitOptions(Settings):
     def linear_priors(self, names: Sequence[str]) -> dict[tuple[str, str], tuple[float, float]]:
         """The mean and the width, for each of the samples `names` and each linear parameter."""
         own = {own_name(name, plain): (name, plain) for name in names for plain in LINEAR_WIDTHS}
+        for key in self.priors:
+            if key.lower().endswith(("b1", "b2_s8", "bs_s8", "shot_offset")):
+                raise InputError(f"priors: {key} is sampled, so give its prior in `params`")
         try:
             given = known_keys(self.priors, list({**LINEAR_WIDTHS, **own}))
         except ValueError as error:

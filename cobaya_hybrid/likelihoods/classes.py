@@ -24,6 +24,7 @@ from cobaya_hybrid.likelihoods.helper import TemplateTheory
 from cobaya_hybrid.likelihoods.parameters import Naming, response_names
 from cobaya_hybrid.likelihoods.varied import space_of
 from cobaya_hybrid.likelihoods.volumes import share_volume
+from cobaya_hybrid.physics.field import OFFSETS
 from cobaya_hybrid.sharing import NodeShare, unshared
 from cobaya_hybrid.storage import store
 
@@ -98,6 +99,7 @@ class SurveyLikelihood(Likelihood):
                     "blinded: this option is filled in from the data; `blind` in the survey file "
                     "sets it, and `cobaya-hybrid unblind` ends it"
                 )
+            run_checks.check_reweighting(self.blinded)
             self._added = naming.renamed(additions.added_params(self._defaults["params"]))
             self._linear = (
                 [naming.name(*each) for each in fit.one_loop.names] if fit.one_loop else []
@@ -186,10 +188,20 @@ class SurveyLikelihood(Likelihood):
         given = self._naming.unblinded(
             {n: constants[n] for n in self.input_params if n in constants}
         )
+        self._warn_of_idle_offsets([*varied, *filter(given.get, given)])
         self._helper.fields = self._fit.fixing(self._naming.held_fields(varied, given))
         if self._fit.multipoles and self._options.mock_correction == "percival":
             fitted = len(varied) + self._fit.marginalised
             self._fit.multipoles.factorise(self._fit.explained, fitted)
+
+    def _warn_of_idle_offsets(self, used: list[str]) -> None:
+        for sample, plain in self._naming.plain(used):
+            if plain in OFFSETS and not self._fit.fields[sample].effects:
+                self.mpi_warning(
+                    f"{self._naming.name(sample, plain)} has no effect without the light-cone "
+                    "terms; they need `magnification_bias` in the survey file, and `relativistic` "
+                    "not false"
+                )
 
     def _prepare_blinding(self, model: Any) -> None:
         ours = [each for each in model.likelihood.values() if isinstance(each, SurveyLikelihood)]

@@ -130,7 +130,8 @@ class Naming:
         for plain, info in params.items():
             for name in (self.name(sample, plain) for sample in self.samples):
                 tag = "".join(filter(str.isalnum, name.removesuffix(plain)))
-                latex = rf"{{{info['latex']}}}^\mathrm{{{tag}}}"
+                base = f"({info['latex']})" if plain.endswith("_s8") else info["latex"]
+                latex = rf"{{{base}}}^\mathrm{{{tag}}}"
                 result[name] = info if name == plain else {**info, "latex": latex}
         return result
 

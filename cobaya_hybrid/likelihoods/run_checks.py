@@ -18,15 +18,16 @@ _PRIMORDIAL = {"As", "ns", "nrun", "nrunrun", "pivot_scalar"}
 _EQUIVALENT = ({"As", "logA", "sigma8"}, _EXPANSION, {"mnu", "omnuh2_active"})
 
 
-def _under_construction(kind: type[T]) -> T | None:
-    """The object of this `kind` among our callers.
+def _of_caller(function: str, variable: str, kind: type[T]) -> T | None:
+    """The `variable` of this `kind` in a `function` among our callers.
 
-    Cobaya shows a likelihood its model only after the checks that these faults fail.
+    Cobaya shows a likelihood its model only after the checks that these faults fail, and never the
+    chain that `post` reweights.
     """
     frame = currentframe()
     while frame := frame and frame.f_back:
-        if frame.f_code.co_name == "__init__" and isinstance(frame.f_locals.get("self"), kind):
-            found: T = frame.f_locals["self"]
+        if frame.f_code.co_name == function and isinstance(frame.f_locals.get(variable), kind):
+            found: T = frame.f_locals[variable]
             return found
     return None
 
@@ -85,7 +86,21 @@ def _check_names(model: Model, like: Likelihood, others: Mapping[str, Any]) -> N
 
 def check_run(like: Likelihood, fiducial: Mapping[str, Any]) -> None:
     """Refuse a run with no CAMB, no cosmology, or two instances with the same parameter names."""
-    model, others = _under_construction(Model), _under_construction(LikelihoodCollection)
+    model = _of_caller("__init__", "self", Model)
+    others = _of_caller("__init__", "self", LikelihoodCollection)
     if model is not None and others is not None:
         _check_theory(model, fiducial)
         _check_names(model, like, others)
+
+
+def check_reweighting(tag: str | None) -> None:
+    """Refuse `post` on a chain that is not blinded as the likelihood of this `tag` is."""
+    info = _of_caller("post", "info_in", dict) or {}
+    for options in (info.get("likelihood") or {}).values():
+        is_ours = isinstance(options, Mapping) and "data_checksum" in options
+        if is_ours and options.get("blinded") != tag:
+            raise InputError(
+                "data_dir: these data and the chain are not blinded alike, so their f_NL differ "
+                "by an offset; reweight a blinded chain with its own directory, and an unblinded "
+                "one with the copy that `unblind` wrote"
+            )

@@ -12,6 +12,8 @@ from cobaya_hybrid.pipeline.from_spectra import published_alone
 from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.survey.samples import Samples
 
+logger = logging.getLogger(__name__)
+
 
 @contextmanager
 def _collected_warnings() -> Iterator[list[str]]:
@@ -35,4 +37,6 @@ def prepare_dataset(samples: Samples, team: Team, geometry: Dataset | None = Non
             data = prepare_survey(samples, team).data
         else:
             data = published_alone(samples)
+    if samples.seal:
+        logger.info("the data are blinded; keep the phrase, which `unblind` needs")
     return replace(data.with_seal(samples.seal), warnings=tuple(warnings))

@@ -18,7 +18,7 @@ from cobaya_hybrid.report.selection import (
     DEFAULT_BURN_IN,
     Location,
     burn_in_statement,
-    check_names,
+    check_truth,
     chosen_params,
     parse_truth,
     read_chains,
@@ -63,7 +63,7 @@ def plot_triangle(
     fraction of each file to drop. `notes` is the small print that a paper has in its caption.
     """
     loaded = read_chains(chains, burn_in)
-    check_names(loaded, truth or (), "truth")
+    check_truth(loaded, truth or ())
     return triangle_figure(loaded, chosen_params(loaded, params), truth or {}, Look(notes))
 
 
@@ -92,7 +92,7 @@ def plot_chains(
 ) -> str:
     """Write the figures and tables with the prefix `output`, and return what to tell the user."""
     marks, loaded = parse_truth(truth), read_chains(chains, burn_in)
-    check_names(loaded, marks, "truth")
+    check_truth(loaded, marks)
     look = look or Look()
     names = chosen_params(loaded, params)
     likelihoods = [saved_fits(chain) for chain in loaded]

@@ -32,6 +32,19 @@ def _fitted_count(saved: SavedFit) -> int:
     return len(chain.sampled_behind(names)) + saved.fit.marginalised
 
 
+def _unmeasured_count(saved: SavedFit) -> int:
+    """The marginalised parameters that their priors set, and which so do not lower chi^2."""
+    fit, row = saved.fit, saved.chain.best
+    if not fit.marginalised:
+        return 0
+    try:
+        templates = saved.templates(row)
+    except InputError:  # the run's theory cannot be rebuilt, and the count hardly depends on it
+        templates = fit.fiducial
+    measured = fit.measured_count(templates, saved.tracers(row), saved.observation)
+    return fit.marginalised - round(measured)
+
+
 def _chi2(saved: SavedFit, names: list[str], fitted: int) -> list[float]:
     """From the chain's columns if the run itself wrote them, as `post` may copy stale ones."""
     chain, fit = saved.chain, saved.fit
@@ -61,5 +74,6 @@ def goodness_of_fit(saved: SavedFit) -> list[Goodness]:
     values = dict(zip(sizes, _chi2(saved, list(sizes), fitted), strict=True))
     halves = [Goodness(_HALVES[name], values[name], size, size) for name, size in sizes.items()]
     whole = "total" if len(halves) > 1 else halves[0].part
-    total = Goodness(whole, sum(values.values()), sum(counts), max(sum(counts) - fitted, 0))
+    dof = max(sum(counts) - fitted + _unmeasured_count(saved), 0)
+    total = Goodness(whole, sum(values.values()), sum(counts), dof)
     return [*halves, total] if len(halves) > 1 else [total]

@@ -171,6 +171,8 @@ def read_chain(location: str | PathLike[str], burn_in: float) -> Chain:
     path, stem = Path(f"{prefix}.updated.yaml"), f"{prefix.name}."
     if not path.is_file() and (prefix / "updated.yaml").is_file():
         path, stem = prefix / "updated.yaml", ""
+    if not path.is_file() and Path(f"{prefix}.minimize.updated.yaml").is_file():
+        raise InputError(f"{prefix}: this run is a minimisation, and has no chain")
     if not path.is_file():
         raise InputError(f"{path} is missing; give the `output` prefix of a Cobaya run")
     info = read_yaml(path)

@@ -68,11 +68,12 @@ class SavedFit:
         options = self.options
         fit = Fit(self.data, self.kind, FitOptions.among(options))
         if fit.one_loop:
-            fit.one_loop.hold(Naming.of(fit, options["png"], self.prefix).plain(self._given))
+            fit.one_loop.hold(Naming.of(fit, options["png"], self.prefix).plain(self.given))
         return fit
 
     @property
-    def _given(self) -> Collection[str]:
+    def given(self) -> Collection[str]:
+        """A post-processed chain does not say which parameters are whose, so it gives all."""
         return self.options.get("input_params") or self.chain.info["params"]
 
     @cached_property
@@ -87,7 +88,7 @@ class SavedFit:
     def inputs(self) -> list[str]:
         """The parameters that the run gave the likelihood. The rest have defaults."""
         biases = [self.naming.name(sample, "b1") for sample in self.fit.fields]
-        return [name for name in self.naming.inputs if name in self._given or name in biases]
+        return [name for name in self.naming.inputs if name in self.given or name in biases]
 
     @cached_property
     def fields(self) -> dict[str, Field]:

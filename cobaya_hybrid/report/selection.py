@@ -1,6 +1,6 @@
 """The chains, parameters and true values that a user asks to see."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from math import isfinite
@@ -8,6 +8,7 @@ from os import PathLike
 
 from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.report.samples import Chain, read_chain
+from cobaya_hybrid.survey.blinding import AMPLITUDE
 
 Location = str | PathLike[str]
 DEFAULT_BURN_IN = 0.3
@@ -38,8 +39,16 @@ def check_names(chains: Sequence[Chain], names: Iterable[str], option: str) -> N
             raise InputError(f"{option}: no chain varies '{name}'; {hint}")
 
 
+def check_truth(chains: Sequence[Chain], names: Collection[str]) -> None:
+    check_names(chains, names, "truth")
+    if any(any(chain.tags) for chain in chains):
+        for name in filter(AMPLITUDE.search, names):
+            raise InputError(f"truth: {name} is blinded, so a true value has no place on its axis")
+
+
 def chosen_params(chains: Sequence[Chain], params: Sequence[str] | None) -> list[str]:
     """`params`, checked; by default, all that any chain samples."""
+    params = [params] if isinstance(params, str) else params
     check_names(chains, params or (), "params")
     sampled = (name for chain in chains for name in chain.sampled if chain.varies(name))
     chosen = list(dict.fromkeys(params or sampled))

@@ -17,7 +17,7 @@ from cobaya_hybrid.report.samples import Chain, as_mapping, read_chain
 from cobaya_hybrid.report.saved_fit import saved_fits
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.atomic import refuse_existing, whole
-from cobaya_hybrid.survey.blinding import Seal
+from cobaya_hybrid.survey.blinding import AMPLITUDE, Seal
 
 SUFFIX = "_unblinded"
 _COSTS = ("minuslogprior", "minuslogprior__0")
@@ -52,8 +52,8 @@ def _blocks(info: Any) -> Iterator[dict[str, Any]]:
 
 def _amplitudes(chain: Chain) -> dict[str, str]:
     """The blinded parameters, with their plain names."""
-    names = {name for saved in saved_fits(chain) for name in saved.options["input_params"]}
-    found = {name: re.search(r"^fnl$|bphi_fnl$", name) for name in sorted(names)}
+    names = {name for saved in saved_fits(chain) for name in saved.given}
+    found = {name: AMPLITUDE.search(name) for name in sorted(names)}
     return {name: match[0] for name, match in found.items() if match}
 
 
@@ -140,6 +140,9 @@ def _unblind_chain(location: str, seal: Seal, force: bool) -> list[str]:
     files = {Path(f"{prefix}.{number}.txt"): text for number, text in enumerate(texts, 1)}
     for path in [*files, described := Path(f"{prefix}.updated.yaml")]:
         refuse_existing(path, force)
+    for path in sorted(chain.prefix.parent.iterdir()):
+        if path.name in (f"{chain.prefix.name}.minimum", f"{chain.prefix.name}.bestfit"):
+            notes.append(f"{path} stays blinded; minimise again on the unblinded data")
     for saved in saved_fits(chain):
         try:
             folder = saved.folder

@@ -179,7 +179,8 @@ def project(
     multiplicity = np.repeat(copies, [block.shape[1] for block in kept])
     if not multiplicity.size:
         raise InputError(
-            "no SFB mode is left after the compression and the constraints; raise k_hyb"
+            "no SFB mode is left after the compression and the constraints; raise k_hyb, or lower "
+            "any `angular_constraint`"
         )
     vectors = np.zeros((space.radial_index.size, multiplicity.size))
     vectors[np.concatenate(groups)] = block_diag(*kept)

@@ -1,6 +1,7 @@
 """Blinding: a chain samples f_NL plus an offset that follows from a secret phrase."""
 
 import hashlib
+import re
 import unicodedata
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ from cobaya_hybrid.errors import InputError
 
 # The greatest offset of each parameter, which is also the end of its usual prior.
 REACH = {"fnl": 1000, "bphi_fnl": 10000}
+# Finds the plain name of such a parameter in a run's name for it.
+AMPLITUDE = re.compile(r"^fnl$|bphi_fnl$")
 _SALT, _ROUNDS = b"cobaya_hybrid blinding", 200_000
 
 
@@ -42,8 +45,11 @@ class Seal:
 
 
 def sealed(phrase: Any) -> Seal | None:
-    """For the key `blind`. No message may quote its value."""
-    if phrase is None or phrase is False or isinstance(phrase, Seal):
+    """For the key `blind`. No message may quote its value.
+
+    An empty one is refused, as YAML takes an unquoted phrase that starts with # for a comment.
+    """
+    if phrase is False or isinstance(phrase, Seal):
         return phrase or None
     if isinstance(phrase, bool) or not isinstance(phrase, str | int) or not str(phrase).strip():
         raise ValueError("expected a secret phrase, in quotes")

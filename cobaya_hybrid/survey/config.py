@@ -209,7 +209,8 @@ class Survey(Settings):
         if both := [name for name in ("multipoles", "covariance", "window") if name in given]:
             raise ValueError(f"{both[0]}: `desi_likelihood` already gives it")
         keys = {name: value for name, value in keys.items() if name not in given}
-        return {own: values[own] for own in given.values() if own != key} | keys
+        kept = [own for own in values if own in given.values() or folded(own) == "blind"]
+        return {own: values[own] for own in kept if own != key} | keys
 
     def _require(self, reason: str, *keys: str) -> None:
         for key in keys:

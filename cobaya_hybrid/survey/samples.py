@@ -211,7 +211,7 @@ def _joint(
         inherited = {
             k: v for k, v in defaults.items() if k not in _RANGES or not _RANGES & set(own)
         }
-        merged = {key: value for key, value in (inherited | own).items() if value is not None}
+        merged = {k: v for k, v in (inherited | own).items() if v is not None or k == "blind"}
         given = {key: table.get(name) for key, table in tables.items() if table is not None}
         members[name] = Survey.checked(_with_tables(merged, given), place, home)
     _check_shared(members, origin)

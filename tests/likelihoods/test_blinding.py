@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 from contextlib import chdir
 
 import numpy as np
@@ -13,8 +14,10 @@ from surveys import DEMO, FIDUCIAL, free, model_of, periodic_box, read_survey, s
 
 from cobaya_hybrid import InputError, load, plot_data, plot_fit, plot_triangle, prepare
 from cobaya_hybrid.cli import main
+from cobaya_hybrid.report.samples import read_chain
 from cobaya_hybrid.storage.store import save
 from cobaya_hybrid.survey.blinding import Seal
+from cobaya_hybrid.survey.samples import read_samples
 
 PHRASE = "Zwölf Boxkämpfer jagen Viktor oft"
 SEAL = Seal.of(PHRASE)
@@ -87,6 +90,50 @@ def test_an_unblinded_chain_has_the_plain_posterior_in_every_row(folder, monkeyp
     assert command(monkeypatch, "unblind", "chains/run") == 1
 
 
+def reweighted(folder, chain, data_dir):
+    name = "cobaya_hybrid.HybridLikelihood"
+    steps = {
+        "remove": {"likelihood": [name]},
+        "add": {"likelihood": {name: {"data_dir": data_dir, "k_max": 0.08}}},
+    }
+    with chdir(folder):
+        run({"output": f"chains/{chain}", "post": {"suffix": "cut", "thin": 10, **steps}})
+    return folder / f"chains/{chain}.post.cut"
+
+
+def test_reweighting_and_unblinding_commute_and_do_not_mix(folder, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(copy := shutil.copytree(folder, tmp_path / "copy"))
+    (copy / "chains/run.minimum").touch()
+    assert command(monkeypatch, "unblind", "-f", "chains/run", reweighted(copy, "run", "data")) == 0
+    assert "run.minimum stays blinded" in capsys.readouterr().out
+    mixtures = ("run", "other"), ("run", "data_unblinded"), ("run_unblinded", "data")
+    for chain, data_dir in mixtures:
+        for path in copy.glob("chains/*.post.cut.*"):
+            path.unlink()
+        with pytest.raises(LoggedError, match="not blinded alike"):
+            reweighted(copy, chain, data_dir)
+    for path in copy.glob("chains/*.post.cut.*"):
+        path.unlink()
+    first, second = (
+        read_chain(prefix, 0)
+        for prefix in (
+            "chains/run.post.cut_unblinded",
+            reweighted(copy, "run_unblinded", "data_unblinded"),
+        )
+    )
+    assert first.tags == {None} and np.ptp(first.weights) > 0.01
+    np.testing.assert_allclose(first.weights, second.weights, rtol=1e-4)
+    for name in ("fnl", "minuslogpost"):
+        np.testing.assert_allclose(first.columns[name], second.columns[name], atol=1e-3)
+
+
+@pytest.mark.parametrize("is_joint", [False, True])
+def test_a_phrase_that_yaml_took_for_a_comment_is_refused(is_joint):
+    keys = yaml.safe_load("blind: #7 herons")
+    with pytest.raises(InputError, match="blind: expected a secret phrase"):
+        read_samples(keys | ({"samples": {"a": settings()}} if is_joint else settings()))
+
+
 def test_a_blinded_chain_starts_near_its_peak_and_resumes(folder, monkeypatch):
     monkeypatch.chdir(folder)
     model = get_model("chains/run.updated.yaml")
@@ -99,6 +146,8 @@ def test_reports_show_no_power(folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
     (axes,) = plot_fit("chains/run").axes
     assert "residual" in axes.get_ylabel() and "blinded" in axes.get_title()
+    with pytest.raises(InputError, match="truth: fnl is blinded"):
+        plot_triangle("chains/run", "fnl", truth={"fnl": 0})
     assert command(monkeypatch, "inspect", "data") == 0
     page = (folder / "data.html").read_text()
     assert "<h2>Sky" in page and not re.search("<h2>(Power|Whitened)|<th>(chi|fiducial)", page)
