@@ -12,7 +12,7 @@ KINDS := spherical cartesian hybrid
 
 .PHONY: demo test test-long lint demo-data check-install check-floors
 .PHONY: validation foregrounds light-cone joint one-loop lognormal overlap observed selection paper
-.PHONY: forecasts public-data benchmarks scale chains
+.PHONY: low-bins forecasts public-data benchmarks scale chains
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -62,6 +62,9 @@ foregrounds joint lognormal overlap observed selection paper forecasts: $(VENV)/
 
 one-loop: $(VENV)/.installed
 	$(RUN) validation.one_loop $(DATA) $(OPTIONS)
+
+low-bins: $(VENV)/.installed
+	$(RUN) validation.low_bins
 
 light-cone: $(VENV)/.installed
 	$(RUN) validation.light_cone $(OPTIONS)

@@ -12,7 +12,7 @@ from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.inference.marginal import LinearFit
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.keys import Key, about, pick
+from cobaya_hybrid.keys import Key, about, label, pick
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.loops import loops_of
 from cobaya_hybrid.physics.product import Product
@@ -59,6 +59,15 @@ class OneLoop:
     """`names` are the linear parameters, as (sample, plain name). Those `free` are marginalised."""
 
     def __init__(self, data: Dataset, samples: list[str], options: FitOptions) -> None:
+        spaces = {
+            name: each.geometry.population.redshift_space for name, each in data.by_name.items()
+        }
+        for key in data.parts:
+            if set(key) <= set(samples) and len(set(pick(spaces, key))) > 1:
+                raise InputError(
+                    f"model: one_loop has no spectrum {label(key)}, as those samples differ in "
+                    "`redshift_space`"
+                )
         self.spectra = {
             key: LoopSpectrum(part.window, part.bins, len(key) == 1)
             for key, part in data.parts.items()

@@ -1,5 +1,6 @@
 """The Gaussian covariance of all multipoles, at the fiducial point."""
 
+import logging
 from collections.abc import Mapping
 from functools import partial
 
@@ -10,9 +11,9 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.covariance import Clustering, gaussian_covariance
 from cobaya_hybrid.cartesian.damping import RULE, Damping
 from cobaya_hybrid.cartesian.model import gaussian_variances
-from cobaya_hybrid.hybrid.low_bins import with_exact_low_bins
+from cobaya_hybrid.hybrid.low_bins import PHASE, with_exact_low_bins
 from cobaya_hybrid.hybrid.mean import mean_of
-from cobaya_hybrid.keys import Key, pick, spans
+from cobaya_hybrid.keys import Key, about, pick, spans
 from cobaya_hybrid.parallel import Team
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.product import Product
@@ -20,6 +21,11 @@ from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.geometry import Windowed
 from cobaya_hybrid.storage.dataset import CartesianGeometry
 from cobaya_hybrid.survey.joint import Setups
+
+logger = logging.getLogger(__name__)
+
+# A sample is thin if its depth is under this many of its distance errors.
+_LEAST_DEPTH = 8.0
 
 
 def _model(setups: Setups, key: Key, shape: Windowed, biases: Mapping[str, float]) -> FloatArray:
@@ -57,16 +63,38 @@ def _clustering(
     return Clustering(setups.turned[name], kaiser_at, power, level, damping)
 
 
+def _warn_if_thin(setups: Setups, name: str, shape: Windowed, signal_to_noise: FloatArray) -> None:
+    """The power then varies across the radial window, which only the exact bins allow for.
+
+    The depth is (int w ds)^2 / int w^2 ds, for the weight w = (s nbar w_FKP)^2 of a shell's pairs.
+    """
+    (cone,), radius = setups.cones((name,)), setups.pairs[name,].radius
+    s, volume = cone.radial.shells()
+    square = cone.radial.window(s) ** 2
+    depth = (volume @ square) ** 2 / (volume @ (s * square) ** 2)
+    error = np.average(cone.population.distance_error(cone.epochs, s), weights=volume * square)
+    is_approximate = shape.bins.edges[:, 1] * radius > PHASE
+    if depth < _LEAST_DEPTH * error and np.any(signal_to_noise[is_approximate] > 1):
+        with about(name):
+            logger.warning(
+                f"redshift_error: this dense sample is only {depth / error:.1f} distance errors "
+                "deep, so the multipoles' analytic covariance can make the error bars much too "
+                "small; use `covariance: {simulate: gaussian, mocks: 500}`"
+            )
+
+
 def analytic_geometries(
     setups: Setups,
     shapes: Mapping[Key, Windowed],
     biases: Mapping[str, float],
     noises: Mapping[str, float],
     team: Team,
+    is_final: bool,
 ) -> tuple[dict[Key, CartesianGeometry], FloatArray | None]:
     """Each spectrum's geometry, and the covariance between them if there are several.
 
-    It is at these `biases`, and at `noises` times the expected shot noises.
+    It is at these `biases`, and at `noises` times the expected shot noises. It `is_final` unless
+    the survey states another.
     """
     models = {key: _model(setups, key, shape, biases) for key, shape in shapes.items()}
     samples = {
@@ -78,6 +106,8 @@ def analytic_geometries(
     whole = gaussian_covariance(samples, norms, bins, ells)
     whole = team.once(lambda: with_exact_low_bins(whole, setups, bins, ells, biases, noises))
     shot_noises = {n: noises[n] * each.selection.shot_noise for n, each in setups.members.items()}
+    for name in setups.members if is_final else ():
+        _warn_if_thin(setups, name, shapes[name,], models[name,][0] / shot_noises[name])
     variances = gaussian_variances(models, shot_noises)
     parts = {}
     for key, span in spans(dict.fromkeys(shapes, len(ells) * bins.k.size)).items():

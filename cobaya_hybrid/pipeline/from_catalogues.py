@@ -101,7 +101,9 @@ def prepare_survey(
     if published:
         parts, covariance = published.parts, published.covariance
     else:
-        parts, covariance = analytic_geometries(setups, windows, biases, noises, team)
+        parts, covariance = analytic_geometries(
+            setups, windows, biases, noises, team, not is_stated
+        )
     members = []
     for name, setup in setups.members.items():
         fiducial = setup.theory, setup.population, biases[name], noises[name]

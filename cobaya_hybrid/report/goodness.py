@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import chi2
 
+from cobaya_hybrid.errors import InputError
 from cobaya_hybrid.report.samples import as_mapping
 from cobaya_hybrid.report.saved_fit import SavedFit, saved_fits
 

@@ -11,7 +11,7 @@ from cobaya.log import LoggedError
 from cobaya.theory import Theory
 from cobaya.yaml import yaml_load_file
 from shared_data import ROOT
-from surveys import free
+from surveys import DEMO, free, model_of
 
 import cobaya_hybrid
 from cobaya_hybrid import HybridLikelihood
@@ -224,3 +224,9 @@ def test_a_spectrum_that_is_not_positive_is_rejected(info, warnings, name, good,
     assert values[:-1] == [-np.inf] * len(bad)
     assert np.isfinite(values[-1])
     assert not warnings
+
+
+@pytest.mark.parametrize(("value", "is_idle"), [(free(-1, 1), True), (0.2, True), (0, False)])
+def test_an_offset_of_terms_that_are_off_is_warned_of(caplog, value, is_idle):
+    model_of({"a": ("Cartesian", DEMO)}, magnification_offset=value)
+    assert ("magnification_offset has no effect" in caplog.text) == is_idle

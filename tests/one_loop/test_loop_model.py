@@ -7,7 +7,7 @@ import pytest
 from surveys import FIDUCIAL, ONLY, geometry, periodic_box
 from velocileptors.EPT.ept_fullresum_varyDz_nu_fftw import REPT
 
-from cobaya_hybrid import prepare
+from cobaya_hybrid import InputError, prepare
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics import loops
@@ -119,6 +119,15 @@ def test_a_cross_spectrum_follows_from_that_of_the_mixed_sample(box, monkeypatch
     models = fit.models(fit.fiducial, {"a": GALAXY, "b": other})
     found = (models["a",] + models["b",] + 2 * models["a", "b"]) / 4
     assert np.abs((found - expected) / expected[0]).max() < 1e-6
+
+
+def test_a_cross_spectrum_of_real_and_redshift_space_is_refused():
+    keys = periodic_box(K, samples="ab")
+    keys["samples"]["b"] = {"redshift_space": False}
+    data = prepare(keys)
+    with pytest.raises(InputError, match="differ in `redshift_space`"):
+        Fit(data, "cartesian", LOOPS)
+    assert Fit(data, "cartesian", FitOptions(model="one_loop", samples=["a"])).one_loop
 
 
 def test_a_measured_survey_keeps_its_light_cone_terms_and_warns_of_loops_in_its_modes(caplog):
