@@ -125,7 +125,7 @@ class Survey(Settings):
     window: WindowSpec | None = None
     effective_z: Annotated[Redshift, Field(gt=0)] | None = None
     desi_likelihood: None = None  # it is replaced by the keys that it stands for
-    blind: Annotated[Any, BeforeValidator(sealed), Field(exclude=True)] = None
+    blind: Annotated[Any, BeforeValidator(sealed), Field(exclude=True)] = False
     samples: None = None  # these two belong to the top of a file, where `read_samples` takes them
     cross: None = None
 
