@@ -40,6 +40,7 @@ def white_bins(fit, mocks):
     )
 
 
+@pytest.mark.long
 def test_all_spectra_have_the_mean_and_the_covariance_of_mocks(pair):
     data, mocks = pair
     white = white_bins(Fit(data, "cartesian"), mocks)
@@ -52,6 +53,7 @@ def test_all_spectra_have_the_mean_and_the_covariance_of_mocks(pair):
     assert np.corrcoef(independent[4], independent[24])[0, 1] > 0.6
 
 
+@pytest.mark.long
 def test_the_modes_have_the_joint_covariance_of_mocks(pair):
     data, mocks = pair
     scores = {}
@@ -63,6 +65,7 @@ def test_the_modes_have_the_joint_covariance_of_mocks(pair):
     assert np.mean(scores["ab"].loglike - scores["a"].loglike - scores["b"].loglike) > 3
 
 
+@pytest.mark.long
 def test_the_joint_error_bars_hold_the_truth(pair):
     truth = {"fnl": 0.0, "a_b1": 2.5, "b_b1": 2.0}
     rows = summarise("hybrid", Fit(pair[0], "hybrid"), pair[1], truth)

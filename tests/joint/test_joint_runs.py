@@ -157,6 +157,7 @@ def test_validate_takes_a_covariance_from_joint_mocks(tmp_path):
     assert all(abs(row["peak_bias"]) < 0.7 and 0.5 < row["scatter"] < 1.5 for row in rows), rows
 
 
+@pytest.mark.long
 def test_a_forecast_gives_each_sample_beside_all(example, capsys):
     keys = yaml.safe_load((example / "joint_survey.yaml").read_text())
     path, output = example / "small.yaml", example / "forecast.json"

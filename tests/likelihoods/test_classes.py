@@ -168,6 +168,7 @@ def test_bad_options_are_named(options, cause):
         logging.disable(logging.NOTSET)
 
 
+@pytest.mark.long
 def test_cobayas_own_commands_describe_the_likelihoods():
     def output(command):
         line = [Path(sys.executable).with_name(command), "cobaya_hybrid.HybridLikelihood"]

@@ -53,6 +53,7 @@ def response(prepared, clean, changed, index):
     return np.array([np.ptp(chi2), np.ptp([each[ONLY].multipoles[0, index] for each in pair])])
 
 
+@pytest.mark.long
 def test_rotating_the_catalogue_with_its_mask_changes_nothing(tmp_path):
     mask, turn = patchy_mask(32), rotation("equatorial", "galactic")
     galaxies = sample(mask, 2e-4, 0)
@@ -92,6 +93,7 @@ def test_the_radial_constraint_makes_the_fit_blind_to_a_wrong_density_profile():
     assert np.all(after < 0.06 * before)
 
 
+@pytest.mark.long
 def test_uneven_weights_and_few_randoms_enter_the_noise():
     """One side is observed at a quarter of the rate, and weighted up."""
     x = pixel_directions(16)[0]
@@ -140,6 +142,7 @@ def test_randoms_that_are_not_separable_bring_a_warning(coupling, monkeypatch):
     assert ["not separable" in text for text in warnings] == [True] * bool(coupling)
 
 
+@pytest.mark.long
 def test_the_weights_for_fnl_favour_high_redshift_and_lower_its_error():
     cone = {"snapshot_z": None, "r_range": [1500, 4500], "nbar": 1e-5, "mask": "full"}
     cone |= {"bias_evolution": "inverse_growth", "fiducial_p_png": 1.6, "effective_z": 1.5}

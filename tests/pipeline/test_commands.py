@@ -186,6 +186,7 @@ def lensed(tmp_path_factory):
     return path
 
 
+@pytest.mark.long
 def test_a_forecast_gives_the_best_fit_of_a_model_without_the_terms(lensed, capsys):
     output = lensed.with_name("forecast.json")
     command("forecast", lensed, "--fnl", 20, "-o", output, "--threads", 1)
@@ -206,6 +207,7 @@ def test_a_forecast_gives_the_best_fit_of_a_model_without_the_terms(lensed, caps
         assert shifts[name] == pytest.approx(best - 20, abs=0.003 * sigma)
 
 
+@pytest.mark.long
 def test_a_mock_with_lensing_and_redshift_errors_is_prepared_without_a_warning(lensed):
     command("mock", lensed)
     assert prepare(lensed, threads=1).warnings == ()

@@ -85,6 +85,7 @@ def test_a_suite_does_not_depend_on_the_threads(cap):
     )
 
 
+@pytest.mark.long
 def test_lognormal_catalogues_have_the_power_of_their_target(cap):
     prepared, tracer = cap[0], Tracer.universal(2.5, 150.0)
     assert_model_is_the_mean(prepared.data, draw(prepared, "lognormal", tracer, 120), tracer, 0.02)
@@ -116,7 +117,7 @@ def test_the_radial_constraint_and_a_template_on_a_patchy_sky(tmp_path):
     assert_variance_is_the_mocks(prepared.data, mocks)
 
 
-@pytest.mark.parametrize("source", ["randoms", "gaussian"])
+@pytest.mark.parametrize("source", ["randoms", pytest.param("gaussian", marks=pytest.mark.long)])
 def test_a_covariance_from_simulations_is_rescaled_to_the_analytic_one(cap, source):
     data = geometry(k_hyb=None, covariance={"simulate": source, "mocks": 150}).data
     ratio = Fit(data, "cartesian").multipoles.covariance.diagonal()

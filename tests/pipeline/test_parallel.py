@@ -33,6 +33,7 @@ def survey(tmp_path):
     return tmp_path / "survey.yaml"
 
 
+@pytest.mark.long
 def test_two_ranks_prepare_what_two_threads_do(survey, tmp_path):
     assert on_two_ranks("prepare", survey, "-o", tmp_path / "mpi").returncode == 0
     assert main(["prepare", str(survey), "-o", str(tmp_path / "one"), "--threads", "2", "-q"]) == 0

@@ -85,6 +85,7 @@ def test_the_dipole_goes_with_any_radial_profile(constraint):
     assert np.all(after < 0.02 * before)
 
 
+@pytest.mark.long
 def test_the_model_and_the_covariance_follow_what_is_removed(constrained):
     data, tracer, count = constrained.data, Tracer(2.0), 100
     mocks = measure_mocks(
