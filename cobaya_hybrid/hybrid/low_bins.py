@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
-from cobaya_hybrid.arrays import FloatArray, IntArray
+from cobaya_hybrid.arrays import BoolArray, FloatArray, IntArray
 from cobaya_hybrid.cartesian.bins import Bins
 from cobaya_hybrid.hybrid.forms import form_covariance
 from cobaya_hybrid.keys import Key, pick
@@ -214,6 +214,11 @@ def exact_covariance(
     return form_covariance(forms, covariance, copies)
 
 
+def is_exact(bins: Bins, radius: float) -> BoolArray:
+    """Which bins of a survey that reaches this far get the exact covariance."""
+    return bins.edges[:, 1] * radius <= PHASE
+
+
 def with_exact_low_bins(
     covariance: FloatArray,
     setups: Setups,
@@ -223,7 +228,7 @@ def with_exact_low_bins(
     noises: Mapping[str, float],
 ) -> FloatArray:
     """`covariance` with the lowest bins exact. A linear map does it, so it stays positive."""
-    is_low = {key: bins.edges[:, 1] * pair.radius <= PHASE for key, pair in setups.pairs.items()}
+    is_low = {key: is_exact(bins, pair.radius) for key, pair in setups.pairs.items()}
     counts = {key: int(flags.sum()) for key, flags in is_low.items() if flags.any()}
     if not counts:
         return covariance

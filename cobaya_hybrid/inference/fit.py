@@ -331,6 +331,12 @@ class Fit:
             expansion, self.multipoles, residuals, data.noises, tracers, data.scale
         )
 
+    def solution(
+        self, templates: Templates, tracers: Mapping[str, Tracer], data: Observation
+    ) -> Solution:
+        """The posterior of the one-loop model's linear parameters."""
+        return self._solve(self._allowing(templates, tracers), tracers, data)
+
     def restored(
         self,
         templates: Templates,
@@ -341,14 +347,8 @@ class Fit:
         """`tracers` with the marginalised parameters at their best fit, or with `rng` drawn."""
         if self.one_loop is None:
             return tracers
-        values = self._solve(self._allowing(templates, tracers), tracers, data).values(rng)
+        values = self.solution(templates, tracers, data).values(rng)
         return self.one_loop.with_values(tracers, values)
-
-    def measured_count(
-        self, templates: Templates, tracers: Mapping[str, Tracer], data: Observation
-    ) -> float:
-        """How many of the `marginalised` parameters the data set, rather than their priors."""
-        return self._solve(self._allowing(templates, tracers), tracers, data).fit.measured
 
     def _allowing(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Templates:
         """`templates`, or new ones if they hold other values than `tracers` fixed."""

@@ -88,6 +88,7 @@ class SurveyLikelihood(Likelihood):
         with self._reporting():
             response_names(self.png)
             self._data = store.load(folder := self._checked_directory())
+            run_checks.check_reweighting(self.blinded)
             given = {name: getattr(self, name, None) for name in FitOptions.model_fields}
             self._options = FitOptions.among(given)
             identity = store.read_manifest(folder)["checksum"], self._kind, self._options
@@ -99,7 +100,6 @@ class SurveyLikelihood(Likelihood):
                     "blinded: this option is filled in from the data; `blind` in the survey file "
                     "sets it, and `cobaya-hybrid unblind` ends it"
                 )
-            run_checks.check_reweighting(self.blinded)
             self._added = naming.renamed(additions.added_params(self._defaults["params"]))
             self._linear = (
                 [naming.name(*each) for each in fit.one_loop.names] if fit.one_loop else []

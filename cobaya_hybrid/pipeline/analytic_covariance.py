@@ -11,7 +11,7 @@ from cobaya_hybrid.arrays import FloatArray
 from cobaya_hybrid.cartesian.covariance import Clustering, gaussian_covariance
 from cobaya_hybrid.cartesian.damping import RULE, Damping
 from cobaya_hybrid.cartesian.model import gaussian_variances
-from cobaya_hybrid.hybrid.low_bins import PHASE, with_exact_low_bins
+from cobaya_hybrid.hybrid.low_bins import is_exact, with_exact_low_bins
 from cobaya_hybrid.hybrid.mean import mean_of
 from cobaya_hybrid.keys import Key, about, pick, spans
 from cobaya_hybrid.parallel import Team
@@ -73,7 +73,7 @@ def _warn_if_thin(setups: Setups, name: str, shape: Windowed, signal_to_noise: F
     square = cone.radial.window(s) ** 2
     depth = (volume @ square) ** 2 / (volume @ (s * square) ** 2)
     error = np.average(cone.population.distance_error(cone.epochs, s), weights=volume * square)
-    is_approximate = shape.bins.edges[:, 1] * radius > PHASE
+    is_approximate = ~is_exact(shape.bins, radius)
     if depth < _LEAST_DEPTH * error and np.any(signal_to_noise[is_approximate] > 1):
         with about(name):
             logger.warning(

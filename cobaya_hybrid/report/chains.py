@@ -43,7 +43,7 @@ def _fits(
             except InputError as error:
                 faults.append(f"{chain.prefix}: {saved.name}: {error}")
     caption = f"Lines: best fit. Bands: central 68%. {burn_in_statement(chains)}."
-    is_blinded = any(any(chain.tags) for chain in chains)
+    is_blinded = any(chain.is_blinded for chain in chains)
     if is_blinded:
         caption = f"Residuals from the best fit. {caption.partition('. ')[2]}"
     return fit_figure(panels, caption, look, is_blinded) if panels else None, faults

@@ -42,7 +42,7 @@ def _unmeasured_count(saved: SavedFit) -> int:
         templates = saved.templates(row)
     except InputError:  # the run's theory cannot be rebuilt, and the count hardly depends on it
         templates = fit.fiducial
-    measured = fit.measured_count(templates, saved.tracers(row), saved.observation)
+    measured = fit.solution(templates, saved.tracers(row), saved.observation).fit.measured
     return fit.marginalised - round(measured)
 
 

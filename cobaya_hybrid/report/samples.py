@@ -52,8 +52,12 @@ class Chain:
         return {options.get("blinded") for options in self.our_likelihoods.values()}
 
     @property
+    def is_blinded(self) -> bool:
+        return any(self.tags)
+
+    @property
     def title(self) -> str:
-        return self.name + " (blinded)" * any(self.tags)
+        return self.name + " (blinded)" * self.is_blinded
 
     def entry(self, name: str) -> Mapping[str, Any]:
         """A parameter's block in `info`."""

@@ -41,9 +41,9 @@ def check_names(chains: Sequence[Chain], names: Iterable[str], option: str) -> N
 
 def check_truth(chains: Sequence[Chain], names: Collection[str]) -> None:
     check_names(chains, names, "truth")
-    if any(any(chain.tags) for chain in chains):
-        for name in filter(AMPLITUDE.search, names):
-            raise InputError(f"truth: {name} is blinded, so a true value has no place on its axis")
+    name = next(filter(AMPLITUDE.search, names), None)
+    if name and any(chain.is_blinded for chain in chains):
+        raise InputError(f"truth: {name} is blinded, so a true value has no place on its axis")
 
 
 def chosen_params(chains: Sequence[Chain], params: Sequence[str] | None) -> list[str]:

@@ -140,8 +140,8 @@ def _unblind_chain(location: str, seal: Seal, force: bool) -> list[str]:
     files = {Path(f"{prefix}.{number}.txt"): text for number, text in enumerate(texts, 1)}
     for path in [*files, described := Path(f"{prefix}.updated.yaml")]:
         refuse_existing(path, force)
-    for path in sorted(chain.prefix.parent.iterdir()):
-        if path.name in (f"{chain.prefix.name}.minimum", f"{chain.prefix.name}.bestfit"):
+    for suffix in ("bestfit", "minimum"):
+        if (path := Path(f"{chain.prefix}.{suffix}")).exists():
             notes.append(f"{path} stays blinded; minimise again on the unblinded data")
     for saved in saved_fits(chain):
         try:

@@ -89,6 +89,11 @@ def _camb_value(name: str, value: Any) -> Any:
 Redshift = Annotated[Number, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
 
 
+def stated(values: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Without the empty keys, which take their defaults. An empty `blind` stays, to be refused."""
+    return {k: v for k, v in values.items() if v is not None or folded(k) == "blind"}
+
+
 class Survey(Settings):
     """One sample's validated keys. The manual's page on the survey file gives their meaning."""
 
@@ -209,8 +214,7 @@ class Survey(Settings):
         if both := [name for name in ("multipoles", "covariance", "window") if name in given]:
             raise ValueError(f"{both[0]}: `desi_likelihood` already gives it")
         keys = {name: value for name, value in keys.items() if name not in given}
-        kept = [own for own in values if own in given.values() or folded(own) == "blind"]
-        return {own: values[own] for own in kept if own != key} | keys
+        return {own: value for own, value in stated(values).items() if own != key} | keys
 
     def _require(self, reason: str, *keys: str) -> None:
         for key in keys:

@@ -15,7 +15,7 @@ from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.keys import Key, key_among, label
 from cobaya_hybrid.schema import folded, known_keys, listed
 from cobaya_hybrid.survey.blinding import Seal
-from cobaya_hybrid.survey.config import Survey
+from cobaya_hybrid.survey.config import Survey, stated
 from cobaya_hybrid.survey.published_sections import CovarianceSource
 from cobaya_hybrid.survey.sections import Anchored
 
@@ -211,7 +211,7 @@ def _joint(
         inherited = {
             k: v for k, v in defaults.items() if k not in _RANGES or not _RANGES & set(own)
         }
-        merged = {k: v for k, v in (inherited | own).items() if v is not None or k == "blind"}
+        merged = stated(inherited | own)
         given = {key: table.get(name) for key, table in tables.items() if table is not None}
         members[name] = Survey.checked(_with_tables(merged, given), place, home)
     _check_shared(members, origin)
