@@ -42,19 +42,20 @@ def _unmeasured_count(saved: SavedFit) -> int:
         templates = saved.templates(row)
     except InputError:  # the run's theory cannot be rebuilt, and the count hardly depends on it
         templates = fit.fiducial
-    measured = fit.solve(fit.allowing(templates, tracers := saved.tracers(row)), tracers, saved.run.observation).measured
+    tracers = saved.tracers(row)
+    measured = fit.solve(fit.allowing(templates, tracers), tracers, saved.run.observation).measured
     return fit.model.marginalised - round(measured)
 
 
 def _chi2(saved: SavedFit, names: list[str], fitted: int) -> list[float]:
     """Each half's chi^2, from the chain only if its run wrote it, as `post` copies stale ones."""
-    chain, fit = saved.chain, saved.fit
+    chain, fit, row = saved.chain, saved.fit, saved.chain.best
     written = set(saved.options.get("output_params") or ()) & set(chain.columns)
     if all(saved.prefix + name in written for name in names):
-        return [chain.value(saved.prefix + name, chain.best) for name in names]
+        return [chain.value(saved.prefix + name, row) for name in names]
     if fit.multipoles:
         fit.multipoles.factorise(fit.explained, fitted)
-    scores = fit.evaluate(saved.templates(chain.best), saved.tracers(chain.best), saved.run.observation)
+    scores = fit.evaluate(saved.templates(row), saved.tracers(row), saved.run.observation)
     return [np.asarray(getattr(scores, name)).item() for name in names]
 
 

@@ -6,18 +6,16 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from camb import CAMBparams
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.inference.fit import Fit, Observation, Templates
+from cobaya_hybrid.inference.fit import Fit, Templates
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
-from cobaya_hybrid.shortcuts.fast_run import FastRun
 from cobaya_hybrid.physics.cosmology import from_camb
-from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.chains.chain import Chain, as_mapping
+from cobaya_hybrid.shortcuts.fast_run import FastRun
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 

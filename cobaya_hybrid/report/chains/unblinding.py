@@ -15,9 +15,9 @@ from cobaya_hybrid.files.text.decoding import reading
 from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.likelihoods.defaults import BLINDED_LABEL, usual_prior
 from cobaya_hybrid.physics.parameters import PARAMETERS
-from cobaya_hybrid.report.outputs import beside
 from cobaya_hybrid.report.chains.chain import Chain, as_mapping, read_chain
 from cobaya_hybrid.report.chains.saved_fit import saved_fits
+from cobaya_hybrid.report.outputs import beside
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.atomic import refuse_existing, whole
 from cobaya_hybrid.survey.blinding import AMPLITUDE, Seal, possible_seals

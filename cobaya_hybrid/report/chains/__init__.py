@@ -1,0 +1,1 @@
+"""Reading, assessing, plotting and unblinding the chains of Cobaya runs."""
