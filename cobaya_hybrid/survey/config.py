@@ -237,17 +237,22 @@ class SampleKeys(Settings):
             if getattr(self, key) is None:
                 raise ValueError(f"{key}: this key is required{reason}")
 
+    def _refuse(self, reason: str, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key}: {reason}")
+
+    def _require_constraint(self, reason: str) -> None:
+        if self.integral_constraint == "none":
+            raise ValueError(f"integral_constraint: {reason}, so it must be global or radial")
+
     @model_validator(mode="after")
     def _consistent_light_cone(self) -> Self:
-        for key in VALUE_RANGES:
-            if self.multipoles is not None and getattr(self, key) is not None:
-                raise ValueError(
-                    f"{key}: this key is not for published `multipoles`, whose model is "
-                    "plane-parallel"
-                )
+        if self.multipoles is not None:
+            reason = "this key is not for published `multipoles`, whose model is plane-parallel"
+            self._refuse(reason, *VALUE_RANGES)
         if self.magnification_bias is None:
-            if self.evolution_bias is not None:
-                raise ValueError("evolution_bias: it has no effect without `magnification_bias`")
+            self._refuse("it has no effect without `magnification_bias`", "evolution_bias")
         elif self.snapshot_z is not None:
             raise ValueError("magnification_bias: it needs a light cone, and not `snapshot_z`")
         elif not self.redshift_space:
@@ -284,17 +289,11 @@ class SampleKeys(Settings):
     @model_validator(mode="after")
     def _consistent_selection(self) -> Self:
         if not self.has_selection:
-            for key in ("angular_constraint", "foreground_order", "observer_dipole"):
-                if getattr(self, key) is not None:
-                    raise ValueError(
-                        f"{key}: it needs galaxies, and not published multipoles alone"
-                    )
+            reason = "it needs galaxies, and not published multipoles alone"
+            self._refuse(reason, "angular_constraint", "foreground_order", "observer_dipole")
             return self
-        if self.angular_constraint is not None and self.integral_constraint == "none":
-            raise ValueError(
-                "integral_constraint: `angular_constraint` removes the mean too, so it must be "
-                "global or radial"
-            )
+        if self.angular_constraint is not None:
+            self._require_constraint("`angular_constraint` removes the mean too")
         if self.foreground_order == "shells" and not self.systematics:
             raise ValueError(
                 "foreground_order: `shells` is for the maps of `systematics`; give some"
@@ -329,18 +328,12 @@ class SampleKeys(Settings):
                 "nbar: the randoms have angles only; name their redshift in `columns`, or give "
                 "`fit` or a table here"
             )
-        if self.mask == "randoms" and self.integral_constraint == "none":
-            raise ValueError(
-                "integral_constraint: `mask: randoms` has no absolute normalisation, so it must be "
-                "global or radial"
-            )
+        if self.mask == "randoms":
+            self._require_constraint("`mask: randoms` has no absolute normalisation")
         if isinstance(self.nbar, str):
-            self._require(f" by `nbar: {self.nbar}`", "galaxies")
-            if self.integral_constraint == "none":
-                raise ValueError(
-                    f"integral_constraint: `nbar: {self.nbar}` takes the mean density from the "
-                    "galaxies, so it must be global or radial"
-                )
+            setting = f"`nbar: {self.nbar}`"
+            self._require(f" by {setting}", "galaxies")
+            self._require_constraint(f"{setting} takes the mean density from the galaxies")
         if self.radial_weight == "fnl":
             self._require(" by `radial_weight: fnl`", "fiducial_bias")
         return self

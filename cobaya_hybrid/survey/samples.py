@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -45,15 +46,12 @@ class SurveyKeys:
 
     def resolved(self) -> dict[str, Any]:
         """The keys with their defaults filled in, as a data directory records them."""
-
-        def plain(survey: SampleKeys) -> dict[str, Any]:
-            return survey.model_dump(mode="json", exclude_none=True)
-
+        dump = partial(SampleKeys.model_dump, mode="json", exclude_none=True)
         if "" in self.members:
-            return plain(self.first)
-        members = {name: plain(survey) for name, survey in self.members.items()}
-        crosses = [{"samples": list(key), **plain(each)} for key, each in self.crosses.items()]
-        whole = {"fiducial": plain(self.first)["fiducial"], "samples": members}
+            return dump(self.first)
+        members = {name: dump(survey) for name, survey in self.members.items()}
+        crosses = [{"samples": list(key), **dump(each)} for key, each in self.crosses.items()]
+        whole = {"fiducial": dump(self.first)["fiducial"], "samples": members}
         return whole | ({"cross": crosses} if crosses else {})
 
 
@@ -170,6 +168,7 @@ def _published_crosses(
 ) -> dict[Key, SampleKeys]:
     crosses: dict[Key, SampleKeys] = {}
     first, origin = next(iter(members.values())), f"{origin}: cross"
+    shared = {k: v for k, v in defaults.items() if k in ("covariance", "k_min", "k_max", "ells")}
     for entry in listed(entries):
         if first.multipoles is None:
             raise InputError(f"{origin}: this key is for published `multipoles` only")
@@ -181,9 +180,6 @@ def _published_crosses(
         key = key_among(own.pop("samples", None), list(members), f"{origin}: samples")
         if len(key) == 1 or key in crosses:
             raise InputError(f"{origin}: {label(key)} is given twice")
-        shared = {
-            k: v for k, v in defaults.items() if k in ("covariance", "k_min", "k_max", "ells")
-        }
         values = {"fiducial": first.fiducial, **shared, **own}
         if values.get("multipoles") is None:
             raise InputError(f"{origin}: {label(key)}: multipoles: this key is required")
