@@ -24,6 +24,13 @@ _to_int = np.frompyfunc(int, 1, 1)
 _to_fraction = np.frompyfunc(Fraction, 1, 1)
 
 
+def list_as_array(values: Any) -> Any:
+    """A list as an array, of objects if NumPy would round its long integers to floats."""
+    array = np.asarray(values)
+    is_rounded = array.dtype.kind == "f" and np.any(np.abs(array) >= LONG)
+    return np.array(values, object) if is_rounded else array
+
+
 def from_integers(values: Any) -> Any:
     """The numbers in an array of integers, or of Python's ints and floats."""
     nearest = values.astype(np.float64)
@@ -41,12 +48,6 @@ def real(numbers: Any) -> FloatArray:
     """The floats that are nearest to `numbers`."""
     numbers = np.asarray(numbers)
     return numbers["real"] if numbers.dtype == _PAIR else numbers.astype(np.float64, copy=False)
-
-
-def blanked(numbers: Any, missing: BoolArray) -> Any:
-    """Put NaN, in place, where `numbers` are `missing`."""
-    real(numbers)[missing] = np.nan
-    return numbers
 
 
 def concatenate(parts: Sequence[Any]) -> Any:

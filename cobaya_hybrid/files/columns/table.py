@@ -264,7 +264,9 @@ def _as_numbers(raw: Any, exact: bool) -> Any:
         values = integers.from_integers(np.ma.getdata(raw))
     else:
         values = np.array(np.ma.getdata(raw).real, dtype=np.float64)
-    return integers.blanked(values, np.ma.getmaskarray(raw)) if np.ma.is_masked(raw) else values
+    if np.ma.is_masked(raw):
+        integers.real(values)[np.ma.getmaskarray(raw)] = np.nan
+    return values
 
 
 def _parse(cell: str) -> float | int:

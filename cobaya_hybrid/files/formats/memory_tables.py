@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.files.columns.integers import LONG
+from cobaya_hybrid.files.columns.integers import list_as_array
 from cobaya_hybrid.files.columns.table import Table
 from cobaya_hybrid.files.formats.stored import Stored, array_table, by_length, column_table, spans
 from cobaya_hybrid.files.text.decoding import refusing
@@ -50,7 +50,7 @@ def _stored(column: Any) -> Stored:
     if hasattr(column, "to_numpy"):
         column = _from_series(column)
     elif not hasattr(column, "dtype"):
-        column = _from_list(column)
+        column = list_as_array(column)
 
     def slices(rows: range) -> Iterator[Any]:
         return (_plain(column[span]) for span in spans(rows))
@@ -64,13 +64,6 @@ def _from_series(series: Any) -> Any:
     if dtype is None or dtype.kind not in "iu":
         return series.to_numpy()
     return np.ma.array(series.to_numpy(dtype, na_value=0), mask=np.asarray(series.isna()))
-
-
-def _from_list(values: Any) -> Any:
-    """A list as an array, of objects if NumPy would round its long integers to floats."""
-    array = np.asarray(values)
-    is_rounded = array.dtype.kind == "f" and np.any(np.abs(array) >= LONG)
-    return np.array(values, object) if is_rounded else array
 
 
 def _plain(block: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.notices import warn_of_file
-from cobaya_hybrid.files.columns.integers import LONG
+from cobaya_hybrid.files.columns.integers import LONG, list_as_array
 from cobaya_hybrid.files.columns.table import Part, Pick, Table
 from cobaya_hybrid.files.formats.memory_tables import memory_tables
 from cobaya_hybrid.files.text.decoding import read_text, refusing, text_start
@@ -148,14 +148,10 @@ def _parse_by_cell(
                 raise InputError(
                     f"{path}: row {number:,}, column {name!r}: {cell[:40]!r} {error}"
                 ) from None
-    return [_as_array(column, pick) for column, pick in zip(columns, picks, strict=True)]
-
-
-def _as_array(values: list[Any], pick: Pick) -> Any:
-    if pick.text:
-        return np.array(values)
-    floats = np.array(values, float)
-    return np.array(values, object) if pick.exact and np.any(np.abs(floats) >= LONG) else floats
+    return [
+        list_as_array(column) if pick.exact else np.array(column)
+        for column, pick in zip(columns, picks, strict=True)
+    ]
 
 
 def _parse_cell(cell: str, layout: TextLayout, pick: Pick) -> Any:

@@ -9,7 +9,7 @@ from typing import Literal
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.files.text.decoding import text_blocks
-from cobaya_hybrid.files.text.numerals import is_missing, is_number, starts_with_spreadsheet_error
+from cobaya_hybrid.files.text.numerals import SPREADSHEET_ERRORS, is_missing, is_number
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
 
@@ -47,8 +47,8 @@ def line_blocks(path: Path) -> Iterator[list[str]]:
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line begins with #, %, ! or //."""
-    return bool(_COMMENT.match(line)) and not starts_with_spreadsheet_error(line.lstrip(_FILLER))
+    """Whether a line begins with #, %, ! or //, other than in a cell such as #N/A."""
+    return bool(_COMMENT.match(line)) and not line.lstrip(_FILLER).startswith(SPREADSHEET_ERRORS)
 
 
 def comment_places(lines: list[str]) -> list[int]:
@@ -87,14 +87,10 @@ def _join_quoted(lines: list[str], unfinished: list[str], path: Path) -> Iterato
                 unfinished.clear()
             elif len(unfinished) > _MOST_LINES_IN_CELL:
                 raise _unclosed(path, unfinished[0])
-        elif odd and _opens_quote(line):
+        elif odd and not line.lstrip().startswith("#") and _OPEN_QUOTE.search(line):
             unfinished.append(line)
         else:
             yield line
-
-
-def _opens_quote(line: str) -> bool:
-    return not line.lstrip().startswith("#") and bool(_OPEN_QUOTE.search(line))
 
 
 def _unclosed(path: Path, line: str) -> InputError:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 _MISSING = {"", "-", "--", "---", "?", "na", "n/a", "null", "none", "<na>", "indef", "\\n"}
-_SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?")
+SPREADSHEET_ERRORS = ("#N/A", "#NV", "#NUM!", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?")
 _WORDS = {"true": "1", "false": "0"}
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 _PLAIN = re.compile(rf"[-+]?{_REAL}")
@@ -35,12 +35,7 @@ PLAIN = Notation()
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or holds one of the usual marks for no value."""
-    return cell.lower() in _MISSING or cell in _SPREADSHEET_ERRORS
-
-
-def starts_with_spreadsheet_error(line: str) -> bool:
-    """Whether a line's leading # belongs to a cell such as #N/A, and opens no comment."""
-    return line.startswith(_SPREADSHEET_ERRORS)
+    return cell.lower() in _MISSING or cell in SPREADSHEET_ERRORS
 
 
 def is_number(cell: str) -> bool:
