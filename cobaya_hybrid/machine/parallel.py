@@ -50,6 +50,10 @@ class Team:
         """This rank's items."""
         return items[self.rank :: self.size]
 
+    def gather(self, value: Item) -> list[Item]:
+        """Every rank's `value`, in the order of the ranks."""
+        return [value] if self.comm is None else self.comm.allgather(value)
+
     def sum(self, values: FloatArray) -> FloatArray:
         """Add a contiguous array over the ranks, in place."""
         if self.comm is not None:
@@ -64,8 +68,7 @@ class Team:
         """A list that, after this block, holds the warnings of every rank, in one order."""
         with collected() as found:
             yield found
-            shares = [found] if self.comm is None else self.comm.allgather(found)
-            texts = list(dict.fromkeys(text for share in shares for text in share))
+            texts = list(dict.fromkeys(text for share in self.gather(found) for text in share))
             repeat(texts)
             found[:] = texts
 
@@ -98,8 +101,7 @@ class Team:
         self, work: Callable[[Item], Result], items: Sequence[Item], label: str
     ) -> list[Result]:
         """Run `work` on all items, divided among the ranks. Each gets every result, in order."""
-        mine = self.each(work, items, label)
-        shares = [mine] if self.comm is None else self.comm.allgather(mine)
+        shares = self.gather(self.each(work, items, label))
         return [shares[i % self.size][i // self.size] for i in range(len(items))]
 
     def track(self, items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:

@@ -59,11 +59,9 @@ class HashedRows:
 
     def gather(self, team: Team) -> None:
         """Add the samples of the other ranks."""
-        if team.comm is not None:
-            gathered = team.comm.allgather((self.halvings, self.hashes, self.rows))
-            halvings, *parts = zip(*gathered, strict=True)
-            self.halvings = max(halvings)
-            self._take(*map(np.concatenate, parts))
+        halvings, *parts = zip(*team.gather((self.halvings, self.hashes, self.rows)), strict=True)
+        self.halvings = max(halvings)
+        self._take(*map(np.concatenate, parts))
 
     def rows_at(self, halvings: int) -> NDArray[Any]:
         """The rows that would be left after this many halvings in all."""
