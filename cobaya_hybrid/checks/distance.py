@@ -98,8 +98,9 @@ class DistanceChecks:
             self._remove(span)
 
     def follows(self, pattern: FloatArray) -> tuple[float, FloatArray]:
-        """The amplitude of a radial function in the overdensity, and that in sigma by level."""
-        amplitude, weights, shot = self.tally.trend(pattern)
+        """The amplitude of a coarse profile in the overdensity, and that in sigma by level."""
+        by_shell = np.repeat(pattern, self.tally.observed.size // pattern.size)
+        amplitude, weights, shot = self.tally.trend(by_shell)
         return amplitude, amplitude / np.sqrt(shot + self._variance(weights) + 1e-300)
 
     @property

@@ -15,7 +15,6 @@ from cobaya_hybrid.checks.places import Places
 from cobaya_hybrid.checks.sky import SkyChecks
 from cobaya_hybrid.checks.tally import Tally, threshold
 from cobaya_hybrid.physics.cosmology import little_h
-from cobaya_hybrid.setup.census import Census
 from cobaya_hybrid.setup.sample import SampleSetup
 from cobaya_hybrid.survey.config import SampleKeys
 from cobaya_hybrid.survey.forms import MAX_ORDER
@@ -42,39 +41,22 @@ def _weight_trend(galaxies: FloatArray, randoms: FloatArray | None) -> tuple[Flo
     return trend, float(np.sqrt(signal)) if signal > 10 * scatter else 0.0
 
 
-def _weights_message(
-    randoms: Census | None, where: str, trend: FloatArray, used: FloatArray
-) -> str:
-    other = "the randoms' weights" if randoms else "mask and nbar"
-    return (
-        f"weight: the galaxies' weights have a trend {where} that {other} lack, of "
-        f"{np.ptp(trend[used > 0]):.1%} from end to end, and the weighted counts follow it; the "
-        "likely cause is an FKP or completeness weight that only one of them includes. Leave FKP "
-        "weights out, and set `fkp_power`"
-    )
-
-
-def _radial_weights(setup: SampleSetup, galaxies: Census, checks: DistanceChecks) -> Iterator[str]:
-    def sliced(census: Census) -> FloatArray:
-        return census.radial.reshape(3, _TREND_SLICES, -1).sum(axis=2)
-
-    own, randoms = sliced(galaxies), setup.radial_randoms
-    trend, rms = _weight_trend(own, sliced(randoms) if randoms else None)
-    if rms > _TREND:
-        by_shell = np.repeat(trend, galaxies.radial.shape[1] // trend.size)
-        amplitude, deviates = checks.follows(by_shell)
-        if _FOLLOWS < amplitude < 1 / _FOLLOWS + 1 and deviates[ALLOWED] > _TREND_SIGMA:
-            yield _weights_message(randoms, "in distance", trend, own[0])
-
-
-def _sky_weights(setup: SampleSetup, galaxies: Census, checks: SkyChecks) -> Iterator[str]:
-    own = galaxies.nested_at(_TREND_NSIDE)
-    randoms = setup.randoms.nested_at(_TREND_NSIDE) if setup.randoms else None
-    trend, rms = _weight_trend(own, randoms)
-    if rms > _TREND:
-        amplitude, deviate = checks.follows(trend)
-        if _FOLLOWS < amplitude < 1 / _FOLLOWS + 1 and deviate > _TREND_SIGMA:
-            yield _weights_message(setup.randoms, "across the sky", trend, own[0])
+def _weight_faults(
+    galaxies: FloatArray, randoms: FloatArray | None, checks: SkyChecks | DistanceChecks, where: str
+) -> Iterator[str]:
+    """A message if the counts follow a trend that only the galaxies' weights have."""
+    trend, rms = _weight_trend(galaxies, randoms)
+    if rms <= _TREND:
+        return
+    amplitude, deviates = checks.follows(trend)
+    if _FOLLOWS < amplitude < 1 / _FOLLOWS + 1 and deviates[ALLOWED] > _TREND_SIGMA:
+        other = "mask and nbar" if randoms is None else "the randoms' weights"
+        yield (
+            f"weight: the galaxies' weights have a trend {where} that {other} lack, of "
+            f"{np.ptp(trend[galaxies[0] > 0]):.1%} from end to end, and the weighted counts follow "
+            "it; the likely cause is an FKP or completeness weight that only one of them includes. "
+            "Leave FKP weights out, and set `fkp_power`"
+        )
 
 
 def _without_patterns(tally: Tally, order: int) -> Tally:
@@ -173,7 +155,11 @@ def _sky_faults(keys: SampleKeys, setup: SampleSetup, sky: SkyChecks) -> list[st
     faults = [*_row_faults(keys, setup, bool(on_sky)), *on_sky]
     if keys.is_blind or not sky.tally.observed.any():
         return faults
-    later = [*sky.steps(_file_maps(keys, setup))] or [*_sky_weights(setup, setup.galaxies, sky)]
+    later = list(sky.steps(_file_maps(keys, setup)))
+    if not later:
+        own = setup.galaxies.nested_at(_TREND_NSIDE)
+        other = setup.randoms.nested_at(_TREND_NSIDE) if setup.randoms else None
+        later += _weight_faults(own, other, sky, "across the sky")
     # Systematics maps are removed from the fit, but not from these counts.
     if not (later or on_sky or keys.systematics):
         later = [fault + _foreground_advice(keys) for fault in sky.completeness()]
@@ -182,9 +168,9 @@ def _sky_faults(keys: SampleKeys, setup: SampleSetup, sky: SkyChecks) -> list[st
 
 def selection_faults(keys: SampleKeys, setup: SampleSetup, b1: float) -> list[str]:
     """A message for each fault of the catalogue, whose clustering has the bias `b1`."""
-    galaxies, selection = setup.galaxies, setup.selection
+    galaxies, randoms, selection = setup.galaxies, setup.randoms, setup.selection
     assert galaxies is not None and keys.galaxies is not None
-    by_pixel, by_shell, by_both = tallies(galaxies, setup.randoms, selection)
+    by_pixel, by_shell, by_both = tallies(galaxies, randoms, selection)
     edges = galaxies.edges
     has_redshifts = keys.galaxies.has_redshifts or keys.z_range is not None
     places = Places(setup.volume.frame, setup.volume.distances if has_redshifts else None)
@@ -194,14 +180,15 @@ def selection_faults(keys: SampleKeys, setup: SampleSetup, b1: float) -> list[st
     faults = _sky_faults(keys, setup, sky)
 
     footprint = by_pixel.merged(min(by_pixel.expected.size, 12 * 32**2)).expected
-    interior = galaxies.interior & (setup.randoms or galaxies).interior
+    interior = galaxies.interior & (randoms or galaxies).interior
     shells = by_shell.grouped(lambda sums: sums * interior)
     if not (shells.observed.any() and shells.expected.any()):
         shells = by_shell
     radial = DistanceChecks(shells, clustering.between_shells(footprint), edges, places)
     in_distance = list(radial.coverage())
     if radial.tally.observed.any():
-        in_distance += _radial_weights(setup, galaxies, radial)
+        other = randoms.sliced(_TREND_SLICES) if randoms and randoms.has_distances else None
+        in_distance += _weight_faults(galaxies.sliced(_TREND_SLICES), other, radial, "in distance")
         if not in_distance and selection.integral_constraint != "radial":
             in_distance += radial.shape()
         if not in_distance and selection.integral_constraint == "none":

@@ -261,12 +261,10 @@ class SkyChecks:
             f"elsewhere ({deviate:.0f} sigma); the likely cause is that {cause}"
         )
 
-    def follows(self, pattern: FloatArray) -> tuple[float, float]:
-        """The amplitude of a coarse map in the overdensity, and that in sigma."""
+    def follows(self, pattern: FloatArray) -> tuple[float, FloatArray]:
+        """The amplitude of a coarse map in the overdensity, and that in sigma by level of f_NL."""
         nside = min(hp.npix2nside(pattern.size), self.nside)
-        coarse = pattern.reshape(12 * nside**2, -1).mean(axis=1)
-        amplitude, deviates = self._deviates_of(nside, coarse)
-        return amplitude, float(deviates[ALLOWED])
+        return self._deviates_of(nside, pattern.reshape(12 * nside**2, -1).mean(axis=1))
 
     def _gradients(self) -> Iterator[tuple[FloatArray, str]]:
         """The best-fitting dipole, alone and with a quadrupole: deviates over their threshold."""

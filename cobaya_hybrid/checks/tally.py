@@ -37,11 +37,6 @@ class Tally:
         return np.asarray(self.sums[2])
 
     @property
-    def shot_variance(self) -> FloatArray:
-        """The variance from shot noise of `observed` less `expected`."""
-        return np.asarray(self.sums[3] + self.sums[4])
-
-    @property
     def ratio(self) -> FloatArray:
         return self.observed / np.maximum(self.expected, 1e-9 * self.galaxy_weight)
 
@@ -108,4 +103,5 @@ class Tally:
         centred = pattern - np.average(pattern, weights=self.expected)
         unit = centred / max(centred**2 @ self.expected, 1e-300)
         amplitude = unit @ (self.observed - self.expected)
-        return float(amplitude), unit * self.expected, float(unit**2 @ self.shot_variance)
+        shot = self.sums[3] + self.sums[4]  # the variance of `observed` less `expected`
+        return float(amplitude), unit * self.expected, float(unit**2 @ shot)

@@ -51,6 +51,10 @@ class Census:
     def totals(self) -> FloatArray:
         return self.radial.sum(axis=1)
 
+    def sliced(self, slices: int) -> FloatArray:
+        """`radial` summed over this many equal slices of distance."""
+        return self.radial.reshape(3, slices, -1).sum(axis=2)
+
     def nested_at(self, nside: int) -> FloatArray:
         """`sky` summed over the pixels of a coarser map."""
         return self.sky.reshape(3, 12 * nside**2, -1).sum(axis=2)
@@ -112,7 +116,7 @@ def take_census(
         rows.gather(team)
     for part in (sky, radial, joint, dropped, files, steps):
         team.sum(part)
-    ends = np.array([(near, far)] if team.comm is None else team.comm.allgather((near, far)))
+    ends = np.array(team.gather((near, far)))
     extent = float(ends[:, 0].min()), float(ends[:, 1].max())
     joint = joint.reshape(3, -1, _SEPARABILITY_SLICES)
     rounding = float(steps[0] / max(radial[0].sum(), 1))
@@ -175,9 +179,8 @@ def weight_noise(census: Census, s: FloatArray) -> tuple[FloatArray, FloatArray]
     for nside in (1, 2, 4, 8, 16):
         # Each resolution is drawn to the one before it, so large patterns keep their full size.
         sky = _noise_ratio(census.sky_at(nside), resample(sky, nside))
-    slices = census.radial.reshape(3, 16, -1).sum(axis=2)
     middles = census.edges[:-1].reshape(16, -1).mean(axis=1)
-    return sky, np.interp(s, middles, _noise_ratio(slices, typical))
+    return sky, np.interp(s, middles, _noise_ratio(census.sliced(16), typical))
 
 
 def departure(sums: FloatArray, expected: FloatArray) -> float:

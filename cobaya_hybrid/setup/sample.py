@@ -55,11 +55,6 @@ class SampleSetup:
     galaxies: Census | None
     randoms: Census | None
 
-    @property
-    def radial_randoms(self) -> Census | None:
-        """The randoms, if they say how the galaxies are spread in distance."""
-        return self.randoms if self.randoms and self.randoms.has_distances else None
-
 
 def survey_volume(keys: SampleKeys) -> Volume:
     distances = fiducial_distances(keys.fiducial)
