@@ -5,12 +5,7 @@ from dataclasses import dataclass
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.report.chains.chain import Chain
-from cobaya_hybrid.report.chains.convergence import (
-    MAX_R_MINUS_1,
-    MIN_EFFECTIVE,
-    Convergence,
-    convergence,
-)
+from cobaya_hybrid.report.chains.convergence import Convergence, convergence
 from cobaya_hybrid.report.chains.goodness import Goodness, goodness_of_fit
 from cobaya_hybrid.report.chains.priors import Edge, leaned_edges
 from cobaya_hybrid.report.chains.saved_fit import SavedFit
@@ -55,23 +50,14 @@ def assess(chain: Chain, likelihoods: Sequence[SavedFit]) -> Assessment:
     return Assessment(chain, convergence(chain), leaned_edges(chain), fits, warnings)
 
 
-def _unconverged(each: Assessment) -> str:
-    state, causes = each.convergence, []
-    if (state.r_minus_1 or 0) > MAX_R_MINUS_1:
-        causes.append(f"R - 1 = {state.r_minus_1:.3g} is over {MAX_R_MINUS_1:g}")
-    if state.effective < MIN_EFFECTIVE:
-        causes.append(
-            f"its effective sample size, {int(state.effective)}, is under {MIN_EFFECTIVE}"
-        )
-    return (
-        f"{each.chain.name} has not converged: {' and '.join(causes)}. "
-        "Do not quote its constraints; run it for longer"
-    )
-
-
 def all_warnings(assessments: Sequence[Assessment]) -> list[str]:
     """The chains' warnings: of convergence first, then of priors, then of the data and the fits."""
-    warnings = [_unconverged(each) for each in assessments if not each.convergence.is_reached]
+    warnings = [
+        f"{each.chain.name} has not converged: {' and '.join(faults)}. "
+        "Do not quote its constraints; run it for longer"
+        for each in assessments
+        if (faults := each.convergence.faults)
+    ]
     warnings += [
         f"{each.chain.name}: {edge.name} leans on the {edge.side} edge of its prior, "
         f"{edge.value:g}, which shapes its interval; widen the prior, or quote a limit"

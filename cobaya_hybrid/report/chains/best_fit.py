@@ -9,7 +9,7 @@ from cobaya_hybrid.base.keys import Key
 from cobaya_hybrid.inference.mode_power import ModePower, covariance_root
 from cobaya_hybrid.report.chains.chain import ONE_SIGMA, Chain
 from cobaya_hybrid.report.chains.saved_fit import SavedFit, saved_fits
-from cobaya_hybrid.report.figures.spectra import Curve, mode_spectrum, multipole_spectra
+from cobaya_hybrid.report.figures.spectra import Spectra, mode_spectrum, multipole_spectra
 
 # Samples behind a band. Where each costs a call to CAMB, a chain's likelihoods share the budget.
 _DRAWS, _CAMB_CALLS, _MIN_DRAWS = 400, 36, 12
@@ -25,13 +25,10 @@ class _Predictor:
     """One likelihood's spectra in any row of a chain. The bins are not conditioned on the modes."""
 
     def __init__(self, saved: SavedFit) -> None:
-        data, self.fit = saved.data, saved.fit
+        self.fit, self.observation = saved.fit, saved.run.observation
         self.tracers, self.templates = saved.tracers, saved.templates
-        self.run, self.rng = saved.run, np.random.default_rng(0)
-        self.reading = None if saved.is_forecast else data.reading
-        self.noises = data.fiducial_noises
-        if self.reading:
-            self.noises = {name: self.reading[name,].noise for name in self.noises}
+        self.reading = None if saved.is_forecast else saved.data.reading
+        self.noises, self.rng = self.observation.noises, np.random.default_rng(0)
         self.modes = self.fit.modes.members if self.fit.modes else {}
         self.powers = {name: ModePower(modes) for name, modes in self.modes.items()}
 
@@ -41,12 +38,12 @@ class _Predictor:
         assert self.fit.modes is not None
         return self.fit.modes.blocks[name,].covariance(signal, [tracer], self.noises[name])
 
-    def _multipoles(self, row: int, rng: np.random.Generator | None) -> dict[Key, list[Curve]]:
+    def _multipoles(self, row: int, rng: np.random.Generator | None) -> Spectra:
         if self.fit.multipoles is None:
             return {}
         templates, tracers = self.templates(row), self.tracers(row)
         if self.fit.model.marginalised:
-            tracers = dict(self.fit.restored(templates, tracers, self.run.observation, rng))
+            tracers = dict(self.fit.restored(templates, tracers, self.observation, rng))
         models = self.fit.models(templates, tracers)
         return multipole_spectra(self.fit.multipoles, models, self.noises, self.reading)
 
@@ -59,8 +56,8 @@ class _Predictor:
             result.setdefault((name,), []).insert(0, expected)
         return result
 
-    def spectra(self, row: int) -> dict[Key, list[Curve]]:
-        result: dict[Key, list[Curve]] = {}
+    def spectra(self, row: int) -> Spectra:
+        result: Spectra = {}
         for name, modes in self.modes.items():
             covariance = self._covariance(name, row)
             root = covariance_root(modes, covariance)
@@ -73,7 +70,7 @@ class _Predictor:
         return result
 
 
-def best_fit_spectra(saved: SavedFit) -> dict[Key, list[Curve]]:
+def best_fit_spectra(saved: SavedFit) -> Spectra:
     """Each sample's and pair's curves at the chain's best point, with the chain's band."""
     chain, predictor = saved.chain, _Predictor(saved)
     rows, best = _draws(chain, _DRAWS), saved.cosmology(chain.best)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cobaya_hybrid.base.arrays import FloatArray
+from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.files.columns.expression import Operand, parse_expression
 from cobaya_hybrid.files.text.yaml_file import read_yaml
@@ -68,6 +68,11 @@ class Chain:
     @property
     def sampled(self) -> list[str]:
         return [name for name in self.columns if "prior" in self.entry(name)]
+
+    @property
+    def files(self) -> list[IntArray]:
+        """The rows of each file."""
+        return np.split(np.arange(self.weights.size), np.cumsum(self.lengths)[:-1])
 
     @property
     def best(self) -> int:

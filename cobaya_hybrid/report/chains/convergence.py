@@ -25,8 +25,18 @@ class Convergence:
     effective: float  # of the worst sampled parameter
 
     @property
+    def faults(self) -> list[str]:
+        """Each limit that the chain fails, in words."""
+        found, size = [], int(self.effective)
+        if not (self.r_minus_1 or 0) <= MAX_R_MINUS_1:
+            found.append(f"R - 1 = {self.r_minus_1:.3g} is over {MAX_R_MINUS_1:g}")
+        if size < MIN_EFFECTIVE:
+            found.append(f"its effective sample size, {size}, is under {MIN_EFFECTIVE}")
+        return found
+
+    @property
     def is_reached(self) -> bool:
-        return (self.r_minus_1 or 0) <= MAX_R_MINUS_1 and self.effective >= MIN_EFFECTIVE
+        return not self.faults
 
 
 @contextmanager
@@ -90,8 +100,7 @@ def convergence(chain: Chain) -> Convergence:
         return Convergence(np.inf, 1)
     points = np.column_stack([chain.columns[name] for name in chain.sampled])
     points = (points - points.mean(axis=0)) / points.std(axis=0)
-    files = np.split(np.arange(weights.size), np.cumsum(chain.lengths)[:-1])
     with quiet_getdist():
-        sizes = np.sum([_effective_size(points[rows], weights[rows]) for rows in files], axis=0)
-        effective = min(float(sizes.min()), _independent_size(weights))
-        return Convergence(_r_minus_1(points, weights, files), effective)
+        sizes = sum(_effective_size(points[rows], weights[rows]) for rows in chain.files)
+        effective = min(float(np.min(sizes)), _independent_size(weights))
+        return Convergence(_r_minus_1(points, weights, chain.files), effective)

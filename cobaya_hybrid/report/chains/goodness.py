@@ -68,10 +68,7 @@ def goodness_of_fit(saved: SavedFit) -> list[Goodness]:
     if saved.is_forecast:
         return []
     fit, fitted = saved.fit, _fitted_count(saved)
-    counts = (
-        fit.modes.count if fit.modes else 0,
-        fit.multipoles.size if fit.multipoles else 0,
-    )
+    counts = fit.modes.count if fit.modes else 0, fit.multipoles.size if fit.multipoles else 0
     sizes = {name: count for name, count in zip(_HALVES, counts, strict=True) if count}
     values = dict(zip(sizes, _chi2(saved, list(sizes), fitted), strict=True))
     halves = [Goodness(_HALVES[name], values[name], size, size) for name, size in sizes.items()]

@@ -107,10 +107,8 @@ def _as_text(columns: Mapping[str, FloatArray]) -> str:
 def _plain_files(chain: Chain, seal: Seal, info: dict[str, Any]) -> tuple[list[str], list[str]]:
     """The text of each of the chain's files, and notes. `info` is brought into line."""
     amplitudes, columns = _amplitudes(chain), {"weight": chain.counts, **chain.columns}
-    if any(
-        set(amplitudes) & set(re.findall(r"\w+", str(f)))
-        for f in as_mapping(info.get("prior")).values()
-    ):
+    priors = " ".join(map(str, as_mapping(info.get("prior")).values()))
+    if set(amplitudes) & set(re.findall(r"\w+", priors)):
         raise InputError(
             f"{chain.prefix}: a `prior` of the run took the blinded f_NL as the true one"
         )
@@ -124,16 +122,15 @@ def _plain_files(chain: Chain, seal: Seal, info: dict[str, Any]) -> tuple[list[s
         change += narrowed
     columns["minuslogpost"] = columns["minuslogpost"] + change / chain.temperature
     columns |= {name: columns[name] + change for name in _COSTS if name in columns}
-    notes = [f"{(~kept).sum():,} samples lie outside the usual prior, and are left out"] * (
-        not kept.all()
-    )
+    notes = []
+    if not kept.all():
+        notes.append(f"{(~kept).sum():,} samples lie outside the usual prior, and are left out")
     for name in _stale(info, list(amplitudes)):
         del info["params"][name]
         if columns.pop(name, None) is not None:
             notes.append(f"{name} is left out, as it was computed from the blinded value")
-    parts = np.split(np.arange(kept.size), np.cumsum(chain.lengths)[:-1])
-    texts = [_as_text({n: each[rows[kept[rows]]] for n, each in columns.items()}) for rows in parts]
-    return texts, notes
+    parts = [rows[kept[rows]] for rows in chain.files]
+    return [_as_text({n: each[rows] for n, each in columns.items()}) for rows in parts], notes
 
 
 def _header(path: Path) -> bytes:

@@ -24,16 +24,19 @@ class Curve:
     band: FloatArray | None = None  # rows: the ends of the model's 68% interval
 
 
+Spectra = dict[Key, list[Curve]]
+
+
 def multipole_spectra(
     fit: MultipoleFit,
     models: Mapping[Key, FloatArray],
     noises: Mapping[str, float],
     reading: Reading | None,
-) -> dict[Key, list[Curve]]:
+) -> Spectra:
     """The fitted bins of each multipole, for `models` with the window's axes (l, bin)."""
     mean, data = fit.select(models), fit.measured(reading) if reading else None
     errors = np.sqrt(fit.covariance.diagonal()) * fit.scale(models, noises)
-    spectra: dict[Key, list[Curve]] = {key: [] for key in fit.spectra}
+    spectra: Spectra = {key: [] for key in fit.spectra}
     for key, fitted in fit.spectra.items():
         for ell in np.unique(fitted.ells).tolist():
             k = fitted.part.bins.k[fitted.bins[fitted.ells == ell]]
