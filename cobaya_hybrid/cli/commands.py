@@ -20,7 +20,7 @@ from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.physics.tracer import Tracer
-from cobaya_hybrid.storage.atomic import refuse_existing, whole
+from cobaya_hybrid.storage.atomic import check_file_target, whole
 from cobaya_hybrid.survey.config import DEFAULT_BIAS
 from cobaya_hybrid.survey.samples import SurveyKeys, read_samples
 from cobaya_hybrid.survey.sections import SkyMapFile
@@ -51,9 +51,7 @@ def _truth(args: Namespace, survey: SurveyKeys) -> tuple[dict[str, float], dict[
 def _study(args: Namespace) -> tuple[SurveyKeys, dict[str, float]]:
     """The survey with its covariance set at the true biases, and the true parameters."""
     if args.output:
-        if args.output.is_dir():
-            raise InputError(f"{args.output} is a directory, and the output is a JSON file")
-        refuse_existing(args.output, args.force)
+        check_file_target(args.output, args.force, "a JSON file")
     samples = read_samples(args.survey)
     if samples.first.multipoles is not None:
         raise InputError(f"{args.survey}: `{args.command}` needs a survey without `multipoles`")
@@ -175,9 +173,8 @@ def _look(args: Namespace) -> Any:
 def inspect(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.report.data.inspection import inspect_directory
 
-    team.once(
-        lambda: print(inspect_directory(args.directory, args.output, args.force, _look(args)))
-    )
+    options = args.output, args.force, _look(args)
+    team.once(lambda: print(inspect_directory(args.directory, *options)))
 
 
 def plot(args: Namespace, team: Team) -> None:

@@ -111,3 +111,10 @@ def refuse_existing(target: Path, force: bool) -> None:
         raise _taken(target)
     if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"{target}: cannot write, as {folder} is not a writable directory")
+
+
+def check_file_target(target: Path, force: bool, kind: str) -> None:
+    """Refuse what `refuse_existing` does, and any directory, for a file of this `kind`."""
+    if target.is_dir():
+        raise InputError(f"{target} is a directory, and the output is {kind}")
+    refuse_existing(target, force)

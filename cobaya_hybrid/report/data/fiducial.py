@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cobaya_hybrid.base.arrays import FloatArray, IntArray
-from cobaya_hybrid.base.keys import Key, pick
+from cobaya_hybrid.base.keys import pick
 from cobaya_hybrid.inference.blocks import ModeBlock
 from cobaya_hybrid.inference.mode_power import ModePower, covariance_root
 from cobaya_hybrid.inference.modes import ModeFit
@@ -12,7 +12,7 @@ from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.data.residuals import Residuals, residuals
-from cobaya_hybrid.report.figures.spectra import Curve, mode_spectrum, multipole_spectra
+from cobaya_hybrid.report.figures.spectra import Curve, Spectra, mode_spectrum, multipole_spectra
 from cobaya_hybrid.storage.dataset import Dataset
 
 
@@ -30,8 +30,9 @@ class Comparison:
     modes: ModeCheck | None  # None without measured modes
 
 
-def _compare_modes(data: Dataset, noise: float) -> tuple[Curve, ModeCheck | None]:
+def _compare_modes(data: Dataset) -> tuple[Curve, ModeCheck | None]:
     geometry, measurement = data.geometry, data.only.measurement
+    noise = measurement.noise if measurement else geometry.fiducial_noise
     fit = ModeFit(geometry, data.spherical, Field(geometry.population), FitOptions())
     tracer = Tracer(geometry.fiducial_bias)
     covariance = ModeBlock(fit).at([geometry.theory], [tracer], noise)
@@ -43,7 +44,7 @@ def _compare_modes(data: Dataset, noise: float) -> tuple[Curve, ModeCheck | None
     return mode_spectrum(power, covariance, root, noise, kept), check
 
 
-def compare_multipoles(data: Dataset) -> tuple[dict[Key, list[Curve]], float | None]:
+def compare_multipoles(data: Dataset) -> tuple[Spectra, float | None]:
     """Every spectrum, and the chi-square of all their bins if they are measured."""
     reading, tracers = data.reading if data.is_measured else None, data.fiducial_tracers
     noises = {name: reading[name,].noise for name in tracers} if reading else data.fiducial_noises
@@ -60,13 +61,10 @@ def compare_multipoles(data: Dataset) -> tuple[dict[Key, list[Curve]], float | N
 
 
 def compare(data: Dataset) -> Comparison:
-    """Of a survey of one sample."""
-    geometry, measurement = data.geometry, data.only.measurement
+    """Compare a survey of one sample with its fiducial model."""
     by_key, chi2 = compare_multipoles(data)
     (spectra,) = by_key.values()
-    if geometry.spherical is None:
+    if data.geometry.spherical is None:
         return Comparison(spectra, chi2, None)
-    spectrum, check = _compare_modes(
-        data, measurement.noise if measurement else geometry.fiducial_noise
-    )
+    spectrum, check = _compare_modes(data)
     return Comparison([spectrum, *spectra], chi2, check)

@@ -8,26 +8,19 @@ import yaml
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.report.data import page
 from cobaya_hybrid.report.data.fiducial import compare, compare_multipoles
 from cobaya_hybrid.report.data.panels import TEXTS, joint_panels, panels
-from cobaya_hybrid.report.data.summary import cautions, facts, joint_cautions, joint_facts
+from cobaya_hybrid.report.data.summary import cautions, facts, joint_facts, unlikely
 from cobaya_hybrid.report.figures.style import Look
 from cobaya_hybrid.report.outputs import beside, image, write_files
 from cobaya_hybrid.storage import store
-from cobaya_hybrid.storage.atomic import refuse_existing, whole
+from cobaya_hybrid.storage.atomic import check_file_target, whole
 from cobaya_hybrid.storage.dataset import Dataset
 
 _WIDE = 10  # inches
 # A figure's sample, its key in `TEXTS`, and what draws it.
 _Panel = tuple[str, str, Callable[[], Figure]]
-
-
-def _check_target(target: Path, force: bool) -> None:
-    if target.is_dir():
-        raise InputError(f"{target} is a directory, and the output is an HTML file")
-    refuse_existing(target, force or page.is_our_page(target))
 
 
 def _contents(data: Dataset, look: Look) -> tuple[dict[str, str], list[str], list[_Panel]]:
@@ -47,7 +40,7 @@ def _contents(data: Dataset, look: Look) -> tuple[dict[str, str], list[str], lis
     if len(data.members) > 1:
         spectra, chi2 = ({}, None) if data.seal else compare_multipoles(data)
         table |= joint_facts(data, chi2)
-        warnings += joint_cautions(data, chi2)
+        warnings += unlikely(chi2, data.bin_count, "bins of all spectra")
         shared = joint_panels(data, lambda: spectra, look)
         figures += [("All samples", *each) for each in shared.items()]
     if data.seal:
@@ -60,7 +53,8 @@ def inspect_directory(
 ) -> str:
     """Write the page to `output`, by default beside the directory, and return the summary."""
     data, look = store.load(directory), look or Look()
-    _check_target(target := beside(directory, output, ".html"), force)
+    target = beside(directory, output, ".html")
+    check_file_target(target, force or page.is_our_page(target), "an HTML file")
     sections, files = [], {}
     # A user's matplotlibrc may ask for LaTeX, or for sizes at which the labels collide.
     with style.context("default"):

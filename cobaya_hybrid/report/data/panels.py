@@ -6,16 +6,17 @@ from os import PathLike
 from matplotlib.figure import Figure
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.keys import Key, label, name_among
+from cobaya_hybrid.base.keys import label, name_among
 from cobaya_hybrid.report.data.fiducial import Comparison, compare, compare_multipoles
 from cobaya_hybrid.report.figures import survey
 from cobaya_hybrid.report.figures.cleaning import amplitude_figure, cleaned_figure, trend_figure
 from cobaya_hybrid.report.figures.power import fit_figure, power_figure, residual_figure
-from cobaya_hybrid.report.figures.spectra import Curve
+from cobaya_hybrid.report.figures.spectra import Spectra
 from cobaya_hybrid.report.figures.style import Look
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 
+Panels = dict[str, Callable[[], Figure]]
 TEXTS = {
     "sky": (
         "Sky",
@@ -71,16 +72,12 @@ TEXTS = {
 }
 
 
-def _shown(
-    data: Dataset, found: dict[str, Callable[[], Figure]]
-) -> dict[str, Callable[[], Figure]]:
+def _shown(data: Dataset, found: Panels) -> Panels:
     hidden = ("power", "modes") if data.seal else ()
     return {name: found[name] for name in TEXTS if name in found and name not in hidden}
 
 
-def panels(
-    data: Dataset, comparison: Callable[[], Comparison], look: Look
-) -> dict[str, Callable[[], Figure]]:
+def panels(data: Dataset, comparison: Callable[[], Comparison], look: Look) -> Panels:
     """What draws each figure that applies to `data`, by its key in `TEXTS` and in that order."""
     sky, spherical, cartesian = data.geometry.sky, data.geometry.spherical, data.geometry.cartesian
     basis, window = spherical.space.basis if spherical else None, cartesian.window_multipoles
@@ -91,7 +88,7 @@ def panels(
         assert check is not None
         return residual_figure(check.residuals)
 
-    found: dict[str, Callable[[], Figure]] = {
+    found: Panels = {
         "power": lambda: power_figure(comparison(), basis, title, look),
         "correlation": lambda: survey.correlation_figure(cartesian),
     }
@@ -114,9 +111,7 @@ def panels(
     return _shown(data, found)
 
 
-def joint_panels(
-    data: Dataset, spectra: Callable[[], dict[Key, list[Curve]]], look: Look
-) -> dict[str, Callable[[], Figure]]:
+def joint_panels(data: Dataset, spectra: Callable[[], Spectra], look: Look) -> Panels:
     """What draws each figure of all samples together, by its key in `TEXTS`."""
 
     def power() -> Figure:

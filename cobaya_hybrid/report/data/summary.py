@@ -68,8 +68,9 @@ def facts(sample: Sample, comparison: Comparison | None) -> dict[str, str]:
     return found | ({"chi-square": "; ".join(fits)} if fits else {})
 
 
-def _unlikely(value: float, size: int, name: str) -> list[str]:
-    if _UNLIKELY < chi2.sf(value, size) < 1 - _UNLIKELY:
+def unlikely(value: float | None, size: int, name: str) -> list[str]:
+    """A warning if there is a chi-square `value`, and it is unlikely for `size` data."""
+    if value is None or _UNLIKELY < chi2.sf(value, size) < 1 - _UNLIKELY:
         return []
     return [
         f"a chi-square of {value:.1f} for {size:,} {name} is unlikely in the fiducial model; if a "
@@ -85,14 +86,10 @@ def joint_facts(data: Dataset, value: float | None) -> dict[str, str]:
     return found
 
 
-def joint_cautions(data: Dataset, value: float | None) -> list[str]:
-    return [] if value is None else _unlikely(value, data.bin_count, "bins of all spectra")
-
-
 def cautions(comparison: Comparison) -> list[str]:
     """The warnings that come from the comparison with the fiducial model."""
     found = [
-        text for name, fit in _chi_squares(comparison).items() for text in _unlikely(*fit, name)
+        text for name, fit in _chi_squares(comparison).items() for text in unlikely(*fit, name)
     ]
     if comparison.modes and (outliers := comparison.modes.residuals.outliers):
         names = [f"({e.l}, {e.n}) at {e.sigma:.1f} sigma" for e in outliers[:_NAMED_OUTLIERS]]

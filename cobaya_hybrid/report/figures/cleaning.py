@@ -89,10 +89,8 @@ def amplitude_figure(tally: TemplateTally, radial: RadialSelection, is_blinded: 
 
 def _beam(cleaning: Cleaning, kept: int) -> float:
     """The full width at half maximum [radians] of the smoothing, for `kept` galaxies."""
-    expected, side = (
-        cleaning.expected.astype(float),
-        hp.nside2resol(hp.get_nside(cleaning.expected)),
-    )
+    expected = cleaning.expected.astype(float)
+    side = hp.nside2resol(hp.get_nside(expected))
     area = side**2 * expected.sum() ** 2 / (expected @ expected)
     return float(max(np.sqrt(area * min(_BEAM_COUNT / kept, _BEAM_SHARE) / 2.27), 1.5 * side))
 

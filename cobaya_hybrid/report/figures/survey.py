@@ -104,9 +104,8 @@ def count_figure(sky: Sky, counts: Counts) -> Figure:
     ratio = count_ratios(sky, counts)
     known = np.abs(ratio[np.isfinite(ratio)] - 1)
     reach = float(np.clip(6 * np.median(known), 0.05, 1)) if known.size else 1.0
-    label = (
-        f"counts / expected, in pixels of {np.degrees(hp.nside2resol(hp.get_nside(ratio))):.1f}°"
-    )
+    side = np.degrees(hp.nside2resol(hp.get_nside(ratio)))
+    label = f"counts / expected, in pixels of {side:.1f}°"
     figure, axes = _sky_axes(sky, ratio, label, cmap="RdBu_r", vmin=1 - reach, vmax=1 + reach)
     axes.set_facecolor("0.85")
     return figure
@@ -174,10 +173,8 @@ def radial_figure(sample: Sample, sky: Sky) -> Figure:
 
 def compression_figure(part: SphericalGeometry) -> Figure:
     figure, spectrum = new_figure(7, 4), np.asarray(part.projection.spectrum)
-    axes, cut = (
-        figure.subplots(),
-        Concentration(part.concentration).cut(spectrum, part.projection.best),
-    )
+    axes = figure.subplots()
+    cut = Concentration(part.concentration).cut(spectrum, part.projection.best)
     rank, kept = np.arange(1, spectrum.size + 1), spectrum >= cut
     axes.plot(rank[kept], spectrum[kept], ".", color=MODES, label=f"{kept.sum():,} kept")
     axes.plot(rank[~kept], spectrum[~kept], ".", color="0.7", label=f"{(~kept).sum():,} dropped")
@@ -202,24 +199,22 @@ def window_figure(table: FloatArray) -> Figure:
     return figure
 
 
-def _correlation_axes(covariance: FloatArray) -> tuple[Figure, Axes]:
+def _correlation_axes(covariance: FloatArray, starts: Iterable[int]) -> tuple[Figure, Axes]:
+    """Draw a correlation matrix, with lines between the blocks that have these `starts`."""
     figure, sigma = new_figure(7, 4.6), np.sqrt(covariance.diagonal())
     axes, correlation = figure.subplots(), covariance / np.outer(sigma, sigma)
     image = axes.imshow(correlation, "RdBu_r", vmin=-1, vmax=1, origin="lower")
     figure.colorbar(image, label="correlation")
-    return figure, axes
-
-
-def _divide(axes: Axes, starts: Iterable[int]) -> None:
     for start in filter(None, starts):
         axes.axhline(start - 0.5, color=GREY, lw=0.6)
         axes.axvline(start - 0.5, color=GREY, lw=0.6)
+    return figure, axes
 
 
 def joint_correlation_figure(data: Dataset) -> Figure:
-    figure, axes = _correlation_axes(data.covariance_of(list(data.parts)))
     places = {label(key): span for key, span in data.places.items()}
-    _divide(axes, [span.start for span in places.values()])
+    starts = [span.start for span in places.values()]
+    figure, axes = _correlation_axes(data.multipole_covariance, starts)
     ticks = [(span.start + span.stop - 1) / 2 for span in places.values()]
     axes.set_xticks(ticks, list(places), rotation=90)
     axes.set_yticks(ticks, list(places))
@@ -228,15 +223,15 @@ def joint_correlation_figure(data: Dataset) -> Figure:
 
 
 def correlation_figure(part: CartesianGeometry) -> Figure:
-    (figure, axes), k = _correlation_axes(part.covariance), part.bins.k
+    k = part.bins.k
     starts = k.size * np.arange(len(part.ells))
+    figure, axes = _correlation_axes(part.covariance, starts)
     stride = -(-k.size * len(part.ells) // 6)
     bins = np.arange(stride // 2, k.size, stride)
     ticks, labels = np.add.outer(starts, bins).ravel(), [f"{x:.3f}" for x in k[bins]] * starts.size
     axes.set_xticks(ticks, labels)
     axes.set_yticks(ticks, labels)
     axes.set(xlabel=WAVENUMBER, ylabel=WAVENUMBER)
-    _divide(axes, starts)
     top = axes.secondary_xaxis("top")
     top.set_ticks(starts + (k.size - 1) / 2, [f"$P_{ell}$" for ell in part.ells])
     top.tick_params(length=0)
