@@ -100,15 +100,12 @@ class ExactBins:
         self.radials, order = radials, max(each.order for each in radials)
         s, vectors = band_limited(min(each.r_min for each in radials), radius, k, order)
         functions = CubicSpline(s, vectors.T, axis=1)
-        trends, distances = [], []
-        for radial in radials:
-            shells, volume = radial.shells(k)
-            counts = volume * radial.window(shells)
-            trends.append(functions(shells) @ radial.trend(shells, counts, s) @ vectors)
-            distances.append(np.average(shells, weights=counts))
+        trends = [vectors.T @ radial.spline_trend(s, k) @ vectors for radial in radials]
+        rules = [(*radial.shells(k), radial.window) for radial in radials]
+        distance = min(np.average(x, weights=volume * window(x)) for x, volume, window in rules)
         degrees = np.arange(int(k * near + 3 * np.cbrt(k * near)) + 6)
         top = min(cone.true_range[1] for cone in cones)
-        nodes = degree_nodes(degrees.size, max(int(q_max * top), degrees.size), min(distances))
+        nodes = degree_nodes(degrees.size, max(int(q_max * top), degrees.size), distance)
         self.kernels = RadialKernels([functions] * len(cones), cones, nodes, q_max)
 
         to_nodes = degree_weights(nodes, np.arange(nodes[-1] + 1))
