@@ -54,7 +54,7 @@ def _point() -> dict[str, float]:
     return {"fnl": 10.0, "b1": 2 + 1e-6 * next(_STEP)}
 
 
-def _cholesky(size: int) -> Callable[[], object]:
+def cholesky_work(size: int) -> Callable[[], object]:
     """LAPACK's, with the copy that it needs."""
     matrix = np.asfortranarray(np.eye(size) + 0.1)
     return lambda: lapack.dpotrf(matrix, lower=True, clean=False)
@@ -67,7 +67,7 @@ def nuisance_times(model: Any, size: int) -> list[float]:
     like = model.likelihood["survey"]
     works = (lambda: like.logp({}, **_point(), **_FIXED), lambda: model.loglike(_point() | fixed))
     rounds = 300 if size < 1000 else 9
-    return [median_times(rounds, work)[0] for work in (*works, _cholesky(size))]
+    return [median_times(rounds, work)[0] for work in (*works, cholesky_work(size))]
 
 
 def cosmology_times(model: Any, rounds: int, **others: float) -> FloatArray:
@@ -86,11 +86,16 @@ def cosmology_times(model: Any, rounds: int, **others: float) -> FloatArray:
 
 
 def fixed_run(folder: Path, **options: Any) -> Any:
-    """The input of a hybrid at the fiducial cosmology, which starts at the fiducial biases."""
+    """The input of a hybrid at the fiducial cosmology, which starts at the fiducial biases.
+
+    Each `p_png` has a prior of 0.1 about the survey's value.
+    """
     data = load(folder)
     params = data.survey["fiducial"] | {"fnl": {"prior": [-1e3, 1e3], "ref": 0.0, "proposal": 2}}
     for name, tracer in data.fiducial_tracers.items():
         own = _NUISANCE | {"b1": {"prior": [0.1, 10], "ref": tracer.b1, "proposal": 0.005}}
+        p_png = (data.survey["samples"][name] if name else data.survey)["fiducial_p_png"]
+        own["p_png"] = {"prior": {"dist": "norm", "loc": p_png, "scale": 0.1}, "ref": p_png}
         params |= {own_name(name, key): dict(value) for key, value in own.items()}
     block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder), **options}
     return {"theory": {"camb": None}, "likelihood": {"survey": block}, "params": params}
@@ -104,7 +109,7 @@ def settled_step(folder: Path) -> dict[str, str]:
     model.loglike(point := model.prior.reference())
     start_up = time.perf_counter() - start
     step, floor = median_times(
-        9, lambda: model.loglike(point + 1e-6 * next(_STEP)), _cholesky(kept)
+        9, lambda: model.loglike(point + 1e-6 * next(_STEP)), cholesky_work(kept)
     )
     return {
         "modes": f"{sum(each.spherical.space.basis.size for each in members):,}",

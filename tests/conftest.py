@@ -1,4 +1,7 @@
-"""Most tests share a few cosmologies, so CAMB solves each set of parameters once."""
+"""Most tests share a few cosmologies, so CAMB solves each set of parameters once.
+
+No test touches the user's own cache.
+"""
 
 import pickle
 from functools import lru_cache
@@ -25,4 +28,11 @@ def remembered_camb():
     with pytest.MonkeyPatch.context() as patch:
         for name in ("get_results", "get_transfer_functions"):
             patch.setattr(camb, name, remembering(getattr(camb, name)))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("COBAYA_HYBRID_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield

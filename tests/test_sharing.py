@@ -3,7 +3,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-
 from cobaya_hybrid.machine.sharing import NodeShare
 
 

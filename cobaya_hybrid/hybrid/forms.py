@@ -35,8 +35,11 @@ def form_covariance(
             first, second = covariance(a, c), covariance(d, b)
             rows = [np.ascontiguousarray(form.T @ first) for form in forms[left]]
             for column, form in enumerate(forms[right]):
-                other = ((form.T if is_transposed else form) @ second).T
-                other = np.ascontiguousarray(other) * copies[b].astype(other.dtype)[:, None]
+                if left == right == (a,):  # both factors are the same product
+                    other = rows[column].T
+                else:
+                    other = second.T @ (form if is_transposed else form.T)
+                other = np.multiply(other, copies[b].astype(other.dtype)[:, None], order="C")
                 sums = [np.einsum("ij,ij->i", row, other).sum(dtype=float) for row in rows]
                 block[:, column] += np.array(sums) * (2 / len(terms))
         result[places[right], places[left]] = block.T

@@ -45,6 +45,7 @@ _NEGLIGIBLE = 3e-5
 # Nodes in L are consecutive up to the first; then a step is at most this share of L, or this
 # wavenumber, which resolves the acoustic oscillations.
 _EVERY_DEGREE, _DEGREE_STEP, _WAVENUMBER_STEP = 12, 0.15, 0.01
+_WAVES_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -113,10 +114,12 @@ class ExactBins:
         removal, size = coupling.removal, vectors.shape[1]
         degrees = np.arange(max(degrees.size, removal.size if removal else 0))
         forms = np.zeros((len(ELLS), self.count, nodes.size, size**2), np.float32)
-        for index in range(self.count):
-            inside = bins.average[index] > 0
-            weights = bins.average[index, inside]
-            plain = multipole_bessels(ELLS, degrees, np.outer(bins.nodes[inside], s)) @ vectors
+        (used,) = np.nonzero(bins.average[: self.count].any(axis=0))
+        groups = np.array_split(bins.nodes[used], -(-used.size // _WAVES_AT_ONCE))
+        waves = [multipole_bessels(ELLS, degrees, np.outer(each, s)) @ vectors for each in groups]
+        table = np.concatenate(waves, axis=2)
+        for index, average in enumerate(bins.average[: self.count, used]):
+            weights, plain = average[average > 0], table[:, :, average > 0]
             fits = [plain @ trend for trend in trends]
             seen = [plain - fit * each.is_blind for fit, each in zip(fits, radials, strict=True)]
             direct = bin_mean(seen[0], seen[-1], weights).reshape(len(ELLS), degrees.size, -1)

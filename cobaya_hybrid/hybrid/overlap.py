@@ -12,6 +12,7 @@ import numpy as np
 
 from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.maths.bessel import multipole_bessels
+from cobaya_hybrid.maths.matrices import congruence
 from cobaya_hybrid.spherical.covariance import BlockSpace, ModeSpace
 
 
@@ -26,11 +27,11 @@ def reconstruction(
     (s, volume), couplings = space.shells, space.couplings
     power *= couplings.squared[0, 0] / couplings.noise[0, 0]
     variance = noise * space.radial.noise(s) + power * space.radial.window(s) ** 2
-    local = vectors.T @ space.local(couplings.noise, variance) @ vectors
+    local = congruence(space.local(couplings.noise, variance), vectors)
     sources = space.values * (volume * variance)
     if space.radial.is_blind:  # as the waves that they meet lose their trend
         sources -= sources @ space.radial.trend(s, space.counts).T
-    return sources, np.linalg.solve(local, vectors.T).T
+    return sources, vectors @ np.linalg.inv(local)
 
 
 def bin_form(
@@ -39,7 +40,6 @@ def bin_form(
     ell: int,
     k: FloatArray,
     weights: FloatArray,
-    dtype: type,
 ) -> FloatArray:
     """The form B of the multipole `ell` in a bin with the rule (`k`, `weights`), times the norm I.
 
@@ -58,4 +58,4 @@ def bin_form(
     integrals = (first * weights) @ second.swapaxes(1, 2) * (4 * np.pi * (2 * ell + 1))
     if len(sides) == 1:
         integrals = (integrals + integrals.swapaxes(1, 2)) / 2
-    return space.signal(integrals.astype(dtype), *(each.astype(dtype) for each in filters))
+    return space.signal(integrals.astype(np.result_type(*filters)), *filters)

@@ -34,7 +34,7 @@ class ModeBlock:
             self.kernels = self.space.kernels([each.cone for each in sides])
             self.layout = Rectangle(*(each.packing.size for each in sides))
         self.length = self.layout.length
-        self.dtype = np.result_type(*(each.vectors for each in sides)).type
+        self.dtype = np.float32 if any(each.is_large for each in sides) else np.float64
 
     def integrals(self, product: Product) -> FloatArray:
         """H for each of `product.pairs`, with axes (template, L, ln, l'n')."""
@@ -42,12 +42,12 @@ class ModeBlock:
 
     def projected(self, integrals: FloatArray) -> FloatArray:
         """The flat signal V_a^T (sum_L G^L H^L) V_b of one template's `integrals` (eq. 5.3)."""
-        vectors = [each.vectors for each in self.sides]
+        vectors = [np.asarray(each.vectors, self.dtype) for each in self.sides]
         return self.layout.pack(self.space.signal(np.asarray(integrals, self.dtype), *vectors))
 
-    def templates(self, product: Product) -> FloatArray:
+    def templates(self, product: Product, dtype: type = float) -> FloatArray:
         """The flat signal between the kept modes for each of `product.pairs`."""
-        result = np.empty((len(product.pairs), self.length))
+        result: FloatArray = np.empty((len(product.pairs), self.length), dtype)
         for row, integral in zip(result, self.integrals(product), strict=True):
             row[:] = self.projected(integral)
         return result
@@ -68,15 +68,36 @@ class ModeBlock:
             for side, tracer in zip(self.sides, tracers, strict=True)
         ]
 
-    def covariance(self, signal: FloatArray, tracers: Sequence[Tracer], noise: float) -> FloatArray:
-        """The flat covariance, from the weighted sum of the templates, which is overwritten."""
+    def damped(self, signal: FloatArray, tracers: Sequence[Tracer]) -> FloatArray:
+        """A flat `signal`, which is overwritten, times the fingers of God."""
         if tracers[0].sigma_v or tracers[-1].sigma_v:
             damping = self._damping(tracers)
             self.layout.scale(signal, damping[0][0], damping[-1][0])
+        return signal
+
+    def covariance(self, signal: FloatArray, tracers: Sequence[Tracer], noise: float) -> FloatArray:
+        """The flat covariance, from the weighted sum of the templates, which is overwritten."""
+        signal = self.damped(signal, tracers)
         if white := white_power(tracers):
-            signal += white * self.sides[0].white
+            signal += float(white) * self.sides[0].white
         signal[self.layout.diagonal] += noise
         return signal
+
+    def slope(
+        self, signal: FloatArray, here: Sequence[Tracer], there: Sequence[Tracer], step: float
+    ) -> FloatArray:
+        """The derivative of `covariance` at a fixed `signal`, between tracers a `step` apart."""
+        change, ends = np.zeros_like(signal), (self._damping(here), self._damping(there))
+        factors = [ends[0][side][0] for side in (0, -1)]
+        for side in (0, -1):
+            if (rates := (ends[1][side][0] - factors[side]) / step).any():
+                sides, part = [*factors], signal.copy()
+                sides[side] = rates
+                self.layout.scale(part, *sides)
+                change += part
+        if white := white_power(there) - white_power(here):
+            change += float(white / step) * self.sides[0].white
+        return change
 
     def _product(self, theories: Sequence[LinearTheory], tracers: Sequence[Tracer]) -> Product:
         return Product(theories, [each.field for each in self.sides]).at(*tracers)

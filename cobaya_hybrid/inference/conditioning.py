@@ -5,23 +5,23 @@ conditions a bin on the modes. Its mean, tr(B C), follows from the modes' own co
 result is unbiased at any parameters.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from cobaya_hybrid.base.arrays import FloatArray
-from cobaya_hybrid.base.keys import Key, pick
+from cobaya_hybrid.base.keys import Key
 from cobaya_hybrid.hybrid.forms import form_covariance
 from cobaya_hybrid.hybrid.overlap import bin_form, reconstruction
 from cobaya_hybrid.inference.blocks import ModeBlock
 from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.multipoles import FittedBins, MultipoleFit
-from cobaya_hybrid.machine.sharing import Share
 from cobaya_hybrid.physics.product import damped, white_power
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.cache import Arrays, Cache, uncached, within
 from cobaya_hybrid.storage.dataset import Dataset
 
 # Bins that start within this phase, (k - k_hyb)(R - r_min), of k_hyb are conditioned.
@@ -34,7 +34,7 @@ def _reconstruction(modes: ModeFit) -> tuple[FloatArray, FloatArray]:
         geometry.theory, modes.field.population, Tracer(geometry.fiducial_bias)
     )
     power = float(np.interp(modes.k_hyb, window.k, spectrum))
-    return reconstruction(modes.space, modes.projection.vectors, power, geometry.fiducial_noise)
+    return reconstruction(modes.space, modes.vectors, power, geometry.fiducial_noise)
 
 
 def _near(fitted: FittedBins, sides: Sequence[ModeFit], count: int) -> FloatArray:
@@ -45,19 +45,40 @@ def _near(fitted: FittedBins, sides: Sequence[ModeFit], count: int) -> FloatArra
     return np.flatnonzero(near & (fitted.bins < fitted.bins.min(initial=10**9) + count))
 
 
+def _bin_forms(
+    block: ModeBlock,
+    fitted: FittedBins,
+    near: FloatArray,
+    norm: float,
+    field: Callable[[ModeFit], tuple[FloatArray, FloatArray]],
+) -> Iterator[FloatArray]:
+    """The matrix B of each of the data `near`, from each side's reconstructed `field`."""
+    bins = fitted.part.bins
+    both = [(sources, np.asarray(x, block.dtype)) for sources, x in map(field, block.sides)]
+    for ell, w in zip(fitted.ells[near].tolist(), bins.average[fitted.bins[near]], strict=True):
+        yield bin_form(block.space, both, ell, bins.nodes[w > 0], w[w > 0]) / float(norm)
+
+
 class _Forms(Sequence[FloatArray]):
     """One spectrum's matrices B, each laid out as its `block` of the modes' covariance is."""
 
-    def __init__(
-        self, block: ModeBlock, forms: Iterator[FloatArray], share: Share, key: Key
-    ) -> None:
+    def __init__(self, block: ModeBlock, forms: Iterator[FloatArray], cache: Cache) -> None:
         self.block, layout = block, block.layout
-        self._weights = layout.copies * block.sides[0].multiplicity[layout.rows]
-        rows = (layout.pack(form) * self._weights for form in forms)
-        self.weighted = share(("forms", key), lambda: np.array(list(rows)))
-        self._noise = self.weighted[:, layout.diagonal].sum(axis=1)
+
+        def compute() -> Arrays:
+            rows = [(layout.pack(x) * self._weights, block.k_parallel_squared(x)) for x in forms]
+            return [np.array(each) for each in zip(*rows, strict=True)]
+
         # Fingers of God scale the signal by their value at its mean radial wavenumber.
-        self._k_parallel_squared = np.array([block.k_parallel_squared(form) for form in self])
+        self.weighted, self._k_parallel_squared = cache("forms", compute)
+        self._noise = self.weighted[:, layout.diagonal].sum(axis=1, dtype=float)
+
+    @cached_property
+    def _weights(self) -> FloatArray:
+        layout = self.block.layout
+        return (layout.copies * self.block.sides[0].multiplicity[layout.rows]).astype(
+            self.block.dtype
+        )
 
     def __len__(self) -> int:
         return len(self.weighted)
@@ -85,29 +106,28 @@ class Conditioning:
         data: Dataset,
         modes: JointModes,
         multipoles: MultipoleFit,
-        share: Share,
+        cache: Cache = uncached,
         count: int = MAX_BINS,
     ) -> None:
         self.modes, self.size = modes, multipoles.size
-        fields = {name: _reconstruction(each) for name, each in modes.members.items()}
+        field = lru_cache(None)(_reconstruction)
         self.forms: dict[Key, _Forms] = {}
         self.rows: dict[Key, FloatArray] = {}  # among the multipoles' data
         for key, fitted in multipoles.spectra.items():
             block, norm = modes.blocks[key], data.norm(key)
             if not norm or not (near := _near(fitted, block.sides, count)).size:
                 continue
-            bins, both = fitted.part.bins, pick(fields, key)
-            rules = zip(fitted.ells[near].tolist(), bins.average[fitted.bins[near]], strict=True)
-            forms = (
-                bin_form(block.space, both, ell, bins.nodes[w > 0], w[w > 0], block.dtype) / norm
-                for ell, w in rules
-            )
-            self.forms[key] = _Forms(block, forms, share, key)
+            forms = _bin_forms(block, fitted, near, norm, field)
+            self.forms[key] = _Forms(block, forms, within(cache, key))
             self.rows[key] = near + multipoles.spans[key].start
 
     def traces(self, templates: Mapping[Key, FloatArray]) -> dict[Key, FloatArray]:
-        """tr(B T) for each block's `templates` T, with axes (template, form)."""
-        return {key: templates[key] @ forms.weighted.T for key, forms in self.forms.items()}
+        """tr(B T) for the `templates` T of any of the blocks, with a last axis of forms."""
+        return {
+            key: rows @ self.forms[key].weighted.T
+            for key, rows in templates.items()
+            if key in self.forms
+        }
 
     def subtract(self, multipoles: FloatArray, modes: FloatArray) -> None:
         """Take x^T B x from data with a last axis of catalogues."""
@@ -118,11 +138,14 @@ class Conditioning:
 
     def explained(self, covariance: FloatArray) -> FloatArray:
         """The covariance of the subtracted forms among all the multipoles, from the modes' own."""
-        full, places = self.modes.packing.unpack(covariance), self.modes.spans
+        dtype = np.float32 if any(x.is_large for x in self.modes.members.values()) else np.float64
+        full, places = self.modes.packing.unpack(covariance.astype(dtype)), self.modes.spans
         copies = {name: each.multiplicity for name, each in self.modes.members.items()}
         rows = np.concatenate([*self.rows.values(), np.zeros(0, int)])
         result = np.zeros((self.size, self.size))
         result[np.ix_(rows, rows)] = form_covariance(
-            self.forms, lambda a, c: full[places[a], places[c]], copies
+            {key: list(each) for key, each in self.forms.items()},
+            lambda a, c: full[places[a], places[c]],
+            copies,
         )
         return result

@@ -7,7 +7,7 @@ model's mean (eq. 5.4). Both are sums of templates, which depend on the cosmolog
 coefficients that depend on the tracers alone. This is the full calculation; `shortcuts` wraps it.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,11 +24,11 @@ from cobaya_hybrid.inference.multipole_model import Expansion, MultipoleModel, S
 from cobaya_hybrid.inference.multipoles import MultipoleFit
 from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
-from cobaya_hybrid.machine.sharing import Share, unshared
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.cache import Arrays, Cache, uncached
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 
 # Above this share of the bins' variance, what conditioning leaves is a small, uncertain difference.
@@ -66,7 +66,12 @@ class Templates:
     def signals(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
         """The weighted sum of the templates, for each block of the modes' covariance."""
         weights = self.coefficients(tracers)
-        return {key: weights[key] @ rows for key, rows in self.modes.items()}
+        return {k: weights[k].astype(x.dtype, copy=False) @ x for k, x in self.modes.items()}
+
+    def traces(self, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
+        """The trace of that signal with each form that `Conditioning` subtracts."""
+        weights = self.coefficients(tracers)
+        return {key: weights[key] @ rows for key, rows in self.overlap.items()}
 
 
 @dataclass(frozen=True)
@@ -113,50 +118,61 @@ class Fit:
     """A likelihood of one `kind`: spherical, cartesian or hybrid."""
 
     def __init__(
-        self, data: Dataset, kind: str, options: FitOptions | None = None, share: Share = unshared
+        self, data: Dataset, kind: str, options: FitOptions | None = None, cache: Cache = uncached
     ) -> None:
-        self.data, self.options = data, (options := options or FitOptions())
+        self.data, self.options, self.cache = data, (options := options or FitOptions()), cache
         self.naming = Naming.of(options, list(data.by_name))
         self.fields = _fields(data, self.naming.samples, options)
         self.theories = {name: data.by_name[name].geometry.theory for name in self.fields}
-        self.modes = None if kind == "cartesian" else JointModes(data, self.fields, options)
+        self.modes = None if kind == "cartesian" else JointModes(data, self.fields, options, cache)
         self.multipoles: MultipoleFit | None = None
         self.overlap: Conditioning | None = None
         if kind != "spherical":
             k_hyb = {n: self.modes.members[n].k_hyb if self.modes else 0 for n in self.fields}
             self.multipoles = MultipoleFit(data, options, k_hyb)
         self.model = MultipoleModel(data, list(self.fields), options, self.multipoles, self.modes)
-        self.explained = self._explained(share) if self.modes else 0.0
+        self.explained: FloatArray | float = 0.0
+        if self.modes:
+            self._condition(self.modes)
         if self.multipoles:
             self.multipoles.factorise(self.explained)
 
-    def _explained(self, share: Share) -> FloatArray | float:
-        """Check the modes at the fiducial point, and condition the multipoles on them.
-
-        The result is the part of the multipoles' covariance that this takes away.
-        """
-        modes, tracers = self.modes, self.data.fiducial_tracers
-        assert modes is not None
-        products = self._products(self.theories, self.fields_at(tracers))
+    def _fiducial_covariance(self, modes: JointModes) -> FloatArray:
+        tracers = self.data.fiducial_tracers
+        products = self.products(self.theories, self.fields_at(tracers))
         signals = {key: block.templates(products[key])[0] for key, block in modes.blocks.items()}
         covariance = modes.covariance(signals, tracers, self.data.fiducial_noises)
         if modes.packing.whiten(covariance.copy(), np.ones((modes.packing.size, 1))) is None:
             raise InputError(
                 "the SFB modes' covariance is not positive definite at the fiducial point"
             )
-        if not self.multipoles or self.options.overlap == "ignore":
-            return 0.0
-        overlap = Conditioning(self.data, modes, self.multipoles, share)
-        explained, total = overlap.explained(covariance), self.multipoles.covariance
-        if np.linalg.eigvals(np.linalg.solve(total, explained)).real.max() > _MAX_OVERLAP:
+        return covariance
+
+    def _condition(self, modes: JointModes) -> None:
+        """Check the modes at the fiducial point, and condition the multipoles on them.
+
+        That takes the part `explained` from the multipoles' covariance.
+        """
+        overlap = None
+        if self.multipoles and self.options.overlap != "ignore":
+            overlap = Conditioning(self.data, modes, self.multipoles, self.cache)
+
+        def compute() -> Arrays:
+            covariance = self._fiducial_covariance(modes)
+            return [overlap.explained(covariance) if overlap else _NOTHING]
+
+        (explained,) = self.cache("explained", compute)
+        if not (overlap and self.multipoles):
+            return
+        shares = np.linalg.eigvals(np.linalg.solve(self.multipoles.covariance, explained))
+        if shares.real.max() > _MAX_OVERLAP:
             warn(
                 "overlap: the first bins mostly measure the SFB modes again, which is too much to "
                 "correct, so the errors may be too small; set `fkp_power` if the density varies "
                 "strongly, widen `dk`, or raise `k_min`"
             )
-            return 0.0
-        self.overlap = overlap
-        return explained
+        else:
+            self.overlap, self.explained = overlap, explained
 
     def hold(
         self,
@@ -179,7 +195,8 @@ class Fit:
         """Each sample's field with every parameter held, which leaves one template to a block."""
         return {name: field.at(tracers[name]) for name, field in self.fields.items()}
 
-    def _products(self, theories: Theories, fields: Mapping[str, Field]) -> dict[Key, Product]:
+    def products(self, theories: Theories, fields: Mapping[str, Field]) -> dict[Key, Product]:
+        """The product of the `fields` for each block of the modes, and for each spectrum."""
         keys = [*self.modes.blocks] if self.modes else []
         keys += self.multipoles.means if self.multipoles else ()
         return {key: Product(pick(theories, key), pick(fields, key)) for key in keys}
@@ -188,14 +205,13 @@ class Fit:
         self,
         theories: Theories,
         fields: Mapping[str, Field] | None = None,
-        project: Callable[[Key, Product], FloatArray] | None = None,
+        modes: dict[Key, FloatArray] | None = None,
     ) -> Templates:
-        """The templates of these theories. `project` may give a block's in a faster way."""
-        products = self._products(theories, fields := fields or self.fields)
-        modes = {
-            key: project(key, products[key]) if project else block.templates(products[key])
-            for key, block in (self.modes.blocks.items() if self.modes else ())
-        }
+        """The templates of these theories, with those of the `modes` if they are known."""
+        products = self.products(theories, fields := fields or self.fields)
+        if modes is None:
+            blocks = self.modes.blocks if self.modes else {}
+            modes = {key: block.templates(products[key]) for key, block in blocks.items()}
         means = self.multipoles.means if self.multipoles else {}
         multipoles = {key: mean.templates(products[key]) for key, mean in means.items()}
         overlap = self.overlap.traces(modes) if self.overlap else {}
@@ -255,10 +271,9 @@ class Fit:
         assert self.multipoles is not None
         mean = self.multipoles.select(models)
         if self.overlap:
-            weights = templates.coefficients(tracers)
-            for key, forms in self.overlap.forms.items():
-                signal, sides = weights[key] @ templates.overlap[key], pick(tracers, key)
-                mean[self.overlap.rows[key]] -= forms.mean(signal, sides, noises[key[0]])
+            for key, traces in templates.traces(tracers).items():
+                forms, rows = self.overlap.forms[key], self.overlap.rows[key]
+                mean[rows] -= forms.mean(traces, pick(tracers, key), noises[key[0]])
         return mean
 
     def predict(

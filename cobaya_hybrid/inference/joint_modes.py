@@ -18,8 +18,11 @@ from cobaya_hybrid.maths.packed import Packing
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.storage.cache import Cache, uncached, within
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 
+# With fewer kept modes, a factorisation is fast enough.
+LEAST_KEPT = 800
 _LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
@@ -33,22 +36,25 @@ def _own_options(data: Dataset, names: Sequence[str], options: FitOptions) -> di
         limits = {name: min(limit, options.k_hyb) for name, limit in limits.items()}
     elif options.k_hyb:
         limits = dict.fromkeys(names, options.k_hyb)
-    # Reused templates would be off by more than the noise that is left between dense samples.
-    return {
-        name: options.model_copy(update={"k_hyb": limit, "template_tolerance": 0})
-        for name, limit in limits.items()
-    }
+    return {name: options.model_copy(update={"k_hyb": limit}) for name, limit in limits.items()}
 
 
 class JointModes:
     """The samples' kept modes, stacked, with their covariance packed from its `blocks`."""
 
-    def __init__(self, data: Dataset, fields: Mapping[str, Field], options: FitOptions) -> None:
+    def __init__(
+        self,
+        data: Dataset,
+        fields: Mapping[str, Field],
+        options: FitOptions,
+        cache: Cache = uncached,
+    ) -> None:
         self.members: dict[str, ModeFit] = {}
         for name, own in _own_options(data, list(fields), options).items():
             sample = data.by_name[name]
             with about(name):
-                self.members[name] = ModeFit(sample.geometry, sample.spherical, fields[name], own)
+                setting = sample.geometry, sample.spherical, fields[name], own
+                self.members[name] = ModeFit(*setting, within(cache, name))
         self.blocks: dict[Key, ModeBlock] = {(n,): ModeBlock(f) for n, f in self.members.items()}
         for key in combinations(fields, 2):
             self.blocks[key] = ModeBlock(
@@ -62,6 +68,12 @@ class JointModes:
         self.multiplicity = np.concatenate([each.multiplicity for each in self.members.values()])
         self.packing, self.count = Packing(self.multiplicity.size), int(self.multiplicity.sum())
         self.weight = 2.0 if options.count_both_signs else 1.0
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the covariance is dense, and so large that shortcuts are worth their cost."""
+        is_many = self.count == self.packing.size >= LEAST_KEPT
+        return is_many or any(each.is_large for each in self.members.values())
 
     @cached_property
     def _places(self) -> dict[Key, IntArray]:
@@ -86,7 +98,7 @@ class JointModes:
         }
         if len(self.blocks) == 1:
             return blocks.popitem()[1]
-        matrix = np.empty(self.packing.length)
+        matrix = np.empty(self.packing.length, np.result_type(*blocks.values()))
         for key, block in blocks.items():
             matrix[self._places[key]] = block
         return matrix

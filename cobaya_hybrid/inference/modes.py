@@ -9,6 +9,7 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.notices import note, warn
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.maths.bessel import bessel_zeros
+from cobaya_hybrid.maths.matrices import congruence
 from cobaya_hybrid.maths.packed import Packing
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.product import Product
@@ -21,6 +22,7 @@ from cobaya_hybrid.spherical.compression import (
     project,
 )
 from cobaya_hybrid.spherical.kernels import RadialKernels
+from cobaya_hybrid.storage.cache import Arrays, Cache, uncached
 from cobaya_hybrid.storage.geometry import Geometry, SphericalGeometry
 
 # Larger projections run in single precision. That is good to 1e-6 of the noise, and twice as fast.
@@ -33,9 +35,14 @@ class ModeFit:
     """The combinations of one sample's modes that the `options` keep, with unit shot noise."""
 
     def __init__(
-        self, geometry: Geometry, part: SphericalGeometry, field: Field, options: FitOptions
+        self,
+        geometry: Geometry,
+        part: SphericalGeometry,
+        field: Field,
+        options: FitOptions,
+        cache: Cache = uncached,
     ) -> None:
-        self.space, self.field, self.geometry = part.space, field, geometry
+        self.space, self.field, self.geometry, self._cache = part.space, field, geometry, cache
         self.k_hyb = options.k_hyb or part.k_hyb
         if self.k_hyb > part.k_hyb * (1 + 1e-9):
             raise InputError(f"k_hyb: the data hold SFB modes only up to {part.k_hyb:g}")
@@ -45,10 +52,8 @@ class ModeFit:
         self.packing = Packing(self.projection.multiplicity.size)
         self.multiplicity = self.projection.multiplicity.astype(float)
         is_masked = not self.space.couplings.is_isotropic
-        is_large = is_masked and self.space.basis.size > _DOUBLE_PRECISION_MODES
+        self.is_large = is_large = is_masked and self.space.basis.size > _DOUBLE_PRECISION_MODES
         self.vectors = np.asarray(self.projection.vectors, np.float32 if is_large else np.float64)
-        # The error allowed in templates that are reused between cosmologies; 0 if they are not.
-        self.tolerance = options.template_tolerance if is_large and not options.exact else 0
         if options.k_trunc is not None:
             self._check_series(options.k_trunc)
 
@@ -86,19 +91,31 @@ class ModeFit:
         allowed = (basis.k <= self.k_hyb) & (basis.degree >= options.l_min)
         allowed &= basis.depth >= options.n_min
         constraint = part.integral_constraint if options.project_mean else "none"
-        choice: Concentration | PrincipalComponents = Concentration(part.concentration)
-        if options.compression == "pca":
-            covariance = self._fiducial_covariance(self.kernels)
-            choice = PrincipalComponents(covariance, options.condition_number, options.mode_count)
-        elif allowed.all() and constraint == part.integral_constraint:
+        is_usual = options.compression != "pca" and constraint == part.integral_constraint
+        if is_usual and allowed.all():
             return part.projection
-        return project(self.space, constraint, choice, allowed, part.constraints_first)
+
+        def compute() -> Arrays:
+            choice: Concentration | PrincipalComponents = Concentration(part.concentration)
+            if options.compression == "pca":
+                covariance = self._fiducial_covariance(self.kernels)
+                choice = PrincipalComponents(
+                    covariance, options.condition_number, options.mode_count
+                )
+            found = project(self.space, constraint, choice, allowed, part.constraints_first)
+            return [*vars(found).values()]
+
+        vectors, waves, copies, spectrum, best = self._cache("projection", compute)
+        return Projection(vectors, waves, copies, spectrum, np.asarray(best).item())
 
     @cached_property
     def white(self) -> FloatArray:
         """The packed covariance from a unit of `shot_offset`."""
-        vectors = self.projection.vectors
-        return self.packing.pack(vectors.T @ self.space.white_signal() @ vectors)
+
+        def compute() -> Arrays:
+            return [self.packing.pack(congruence(self.space.white_signal(), self.vectors))]
+
+        return np.asarray(self._cache("white", compute)[0])
 
     def compress(self, modes: FloatArray) -> FloatArray:
         """Turn `modes` (mode, catalogue) into data (kept mode, column, catalogue), by eq. 5.3."""

@@ -111,13 +111,14 @@ class Run:
         usual = {name: row.default + self.offsets.get(name, 0) for name, row in rows.items()}
         return {n: (usual | values).get(n, prior.median()) for n, prior in self.priors.items()}
 
-    def _at(self, points: FloatArray) -> list[Tracers]:
+    def at(self, points: FloatArray) -> list[dict[str, Tracer]]:
+        """The tracers at each row of values of the sampled parameters."""
         values = (dict(zip(self.priors, point, strict=True)) for point in points.tolist())
         return [self.tracers(self._to_inputs(each)) for each in values]
 
     def _loglike(self, readings: Sequence[Reading]) -> LogDensity:
         data = self.fit.observe(readings)
-        return lambda points: scores(self.fit, readings, self._at(points), data).sum(axis=0)
+        return lambda points: scores(self.fit, readings, self.at(points), data).sum(axis=0)
 
     def posteriors(
         self, readings: Sequence[Reading], start: Point, tolerances: Sequence[float] | None = None
@@ -139,6 +140,6 @@ class Run:
         fit, data = self.fit, self.fit.expect(self.tracers(truth))
 
         def loglike(points: FloatArray) -> FloatArray:
-            return np.array([fit.evaluate(fit.fiducial, x, data).loglike for x in self._at(points)])
+            return np.array([fit.evaluate(fit.fiducial, x, data).loglike for x in self.at(points)])
 
         return posterior(lambda _: loglike, self.priors, truth)

@@ -17,7 +17,6 @@ from cobaya_hybrid.base.keys import spans
 from cobaya_hybrid.inference.conditioning import MAX_BINS, Conditioning
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.run import Point
-from cobaya_hybrid.machine.sharing import unshared
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.dataset import Reading
 
@@ -50,7 +49,7 @@ class Simulator:
                 for half in (fit.multipoles, bins.multipoles)
             ]
             count = MAX_BINS + int(first[0] - first[1])
-            self._shared = Conditioning(fit.data, fit.modes, bins.multipoles, unshared, count)
+            self._shared = Conditioning(fit.data, fit.modes, bins.multipoles, count=count)
 
     def _modes(
         self,

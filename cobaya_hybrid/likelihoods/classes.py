@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-from cobaya import mpi
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 from cobaya.yaml import yaml_dump
@@ -28,8 +27,7 @@ from cobaya_hybrid.likelihoods.defaults import (
 )
 from cobaya_hybrid.likelihoods.helper import TemplateTheory
 from cobaya_hybrid.likelihoods.runs import run_of
-from cobaya_hybrid.machine.sharing import NodeShare, unshared
-from cobaya_hybrid.shortcuts.fast_run import FastRun
+from cobaya_hybrid.shortcuts.fast_run import FastRun, cache_for
 from cobaya_hybrid.storage import store
 
 
@@ -119,9 +117,9 @@ class SurveyLikelihood(Likelihood):
                     "blinded: this option is filled in from the data; `blind` in the survey file "
                     "sets it, and `cobaya-hybrid unblind` ends it"
                 )
-            is_shared = mpi.more_than_one_process()
-            self._share = NodeShare((checksum, self._kind, options)) if is_shared else unshared
-            self._fit = fit = Fit(data, self._kind, options, self._share)
+            self._fit = fit = Fit(
+                data, self._kind, options, cache_for(data, checksum, self._kind, options)
+            )
         self._naming = fit.naming
         self._linear = [fit.naming.name(*each) for each in fit.model.names]
         modes = fit.modes.count if fit.modes else 0
@@ -178,7 +176,7 @@ class SurveyLikelihood(Likelihood):
                     self.mpi_warning(warning)
                 blinded.start_near_peak(model, run)
         is_fixed = not any(self._helper in each for each in model.sampled_dependence.values())
-        self._fast = self._helper.run = FastRun(run, is_fixed, self._share)
+        self._fast = self._helper.run = FastRun(run, is_fixed)
 
     def get_helper_theories(self) -> dict[str, Any]:
         with self._reporting():

@@ -1,11 +1,21 @@
 """Blocks of a symmetric matrix as flat arrays: `Packing` on its diagonal, `Rectangle` off it."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
-from cobaya_hybrid.base.arrays import FloatArray, IntArray
+from cobaya_hybrid.base.arrays import BoolArray, FloatArray, IntArray
+
+# A matrix in single precision is factorised in double if an entry of its diagonal is above this.
+# For a covariance in units of its noise, ln L then keeps three decimals.
+_SINGLE_LIMIT = 1e3
+
+
+def routine(name: str, array: FloatArray) -> Any:
+    """LAPACK's routine of this `name`, in the precision of the `array`."""
+    return getattr(lapack, ("s" if array.itemsize == 4 else "d") + name)
 
 
 class Packing:
@@ -38,41 +48,52 @@ class Packing:
         return self._indices((1, -1))
 
     def pack(self, matrix: FloatArray) -> FloatArray:
-        return np.asarray(lapack.dtrttf(matrix, uplo="L")[0])
+        return np.asarray(routine("trttf", matrix)(matrix, uplo="L")[0])
 
     def lower(self, packed: FloatArray) -> FloatArray:
         """A matrix whose lower triangle is `packed`. The rest is arbitrary."""
-        return np.asarray(lapack.dtfttr(self.size, packed, uplo="L")[0])
+        return np.asarray(routine("tfttr", packed)(self.size, packed, uplo="L")[0])
+
+    @cached_property
+    def _is_lower(self) -> BoolArray:
+        return np.tri(self.size, dtype=bool)
 
     def unpack(self, packed: FloatArray) -> FloatArray:
-        lower = np.tril(self.lower(packed))
-        return lower + np.tril(lower, -1).T
+        lower = self.lower(packed)
+        return np.where(self._is_lower, lower, lower.T)
 
     @cached_property
     def copies(self) -> FloatArray:
         """How often each entry stands in the full matrix."""
-        copies = np.full(self.length, 2.0)
+        copies = np.full(self.length, 2, np.float32)
         copies[self.diagonal] = 1
         return copies
 
     def scale(self, packed: FloatArray, rows: FloatArray, columns: FloatArray) -> None:
         """Multiply each entry, in place, by the factors of its row and of its column."""
-        packed *= rows.take(self.rows)
-        packed *= columns.take(self.columns)
+        packed *= rows.astype(packed.dtype, copy=False).take(self.rows)
+        packed *= columns.astype(packed.dtype, copy=False).take(self.columns)
 
     def trace_weights(self, lower: FloatArray) -> FloatArray:
         """The w with tr(A C) = w . pack(C), from the lower triangle of a symmetric A."""
         return self.pack(lower) * self.copies
+
+    def precise_enough(self, packed: FloatArray) -> FloatArray:
+        """`packed`, in double precision if single would not do for its factorisation."""
+        is_rough = packed.itemsize == 4 and packed[self.diagonal].max() > _SINGLE_LIMIT
+        return packed.astype(float) if is_rough else packed
 
     def whiten(self, packed: FloatArray, data: FloatArray) -> tuple[FloatArray, FloatArray] | None:
         """L^-1 `data` and the diagonal of L, where L L^T = `packed`, which is overwritten.
 
         The result is None if the matrix is not positive definite.
         """
-        factor, failed = lapack.dpftrf(self.size, packed, uplo="L", overwrite_a=True)
+        packed = self.precise_enough(packed)
+        factor, failed = routine("pftrf", packed)(self.size, packed, uplo="L", overwrite_a=True)
         if failed:
             return None
-        return lapack.dtfsm(1.0, factor, data, uplo="L"), factor[self.diagonal]
+        white = routine("tfsm", factor)(1.0, factor, data, uplo="L")
+        return np.asarray(white, float), np.asarray(factor[self.diagonal], float)
 
 
 class Rectangle:
@@ -98,7 +119,7 @@ class Rectangle:
         return packed.reshape(self.shape)
 
     def scale(self, packed: FloatArray, rows: FloatArray, columns: FloatArray) -> None:
-        packed *= np.outer(rows, columns).ravel()
+        packed *= np.outer(rows.astype(packed.dtype), columns.astype(packed.dtype)).ravel()
 
     def trace_weights(self, lower: FloatArray) -> FloatArray:
         """The w with w . pack(C) as this block's and its mirror's part in tr(A C)."""

@@ -19,10 +19,9 @@ class SplineSpace:
         self._knots = make_interp_spline(points, points, _ORDER).t
         self._derived: dict[int, BSpline] = {}
 
-    def coefficients(self, values: FloatArray, axis: int) -> FloatArray:
-        """The coefficients of the splines through `values`, along the `axis` of the points."""
-        spline = make_interp_spline(self.points, values, _ORDER, axis=axis)
-        return np.ascontiguousarray(np.moveaxis(spline.c, 0, axis))
+    def coefficients(self, values: FloatArray) -> FloatArray:
+        """The coefficients of the splines through `values`, with the axes (..., point, :)."""
+        return self._from_values @ values
 
     def moments(self, weights: FloatArray, x: FloatArray, order: int = 0) -> FloatArray:
         """The m with m . coefficients = sum_i weights[:, i] f^(order)(x_i) for any spline f.
@@ -42,7 +41,8 @@ class SplineSpace:
 
     @cached_property
     def _from_values(self) -> FloatArray:
-        return self.coefficients(np.eye(self.points.size), 0)
+        matrix = make_interp_spline(self.points, np.eye(self.points.size), _ORDER).c
+        return np.where(np.abs(matrix) < 1e-30, 0, matrix)  # as subnormal numbers are slow
 
     def of_product(self, moments: FloatArray, factor: FloatArray) -> FloatArray:
         """The moments that do to f what `moments` do to f times `factor`, given at the points."""

@@ -25,6 +25,8 @@ _DENSITY, _VELOCITY, _WEYL = "delta_nonu", "v_newtonian_cdm", "Weyl"
 _CAMB_K_MAX = 2.0  # 1/Mpc
 # Growth varies by under 1e-3 across the scales that matter, so one of them stands for all.
 _GROWTH_PIVOT = 0.02  # h/Mpc
+# P_Phi(k) k^3 over the dimensionless spectrum of the curvature.
+_TO_POTENTIAL = 9 / 25 * 2 * np.pi**2
 
 
 def _eight_megaparsecs() -> tuple[FloatArray, FloatArray]:
@@ -177,10 +179,13 @@ class LinearTheory:
         z = self.epochs.effective_z * one
         return Sightline(z, s, one, one, one, unknown, unknown, zero, zero, unknown, unknown)
 
+    @cached_property
+    def _redshift(self) -> CubicSpline:
+        return CubicSpline(self.background[0], self.epochs.background_z)
+
     def at_distance(self, r: FloatArray) -> Sightline:
         """The cosmology at the true distances `r` of a light cone."""
-        z = CubicSpline(self.background[0], self.epochs.background_z)(r)
-        return replace(self.at_redshift(z), distance=r)
+        return replace(self.at_redshift(self._redshift(r)), distance=r)
 
     @cached_property
     def sigma8(self) -> tuple[float, float]:
@@ -201,7 +206,7 @@ def _linear_theory(
     rows = np.abs(np.subtract.outer(epochs.growth_z, z)).argmin(axis=1)
     spectra = np.array([grid[2][rows] for grid in grids])
     effective = np.abs(epochs.growth_z - epochs.effective_z).argmin()
-    potential = 9 / 25 * 2 * np.pi**2 * params.scalar_power(k) / k**3
+    potential = _TO_POTENTIAL * params.scalar_power(k) / k**3
     _require_positive("the primordial spectrum", potential)
     _require_positive("the matter power spectrum", spectra)
     _require_positive("the expansion rate", hubble)
@@ -210,6 +215,12 @@ def _linear_theory(
     power = np.vstack([spectra[:2, effective], potential, spectra[2:, effective] / k**4]) * h**3
     background = h * np.array([distance, SPEED_OF_LIGHT / hubble])
     return LinearTheory(epochs, k / h, power, growth, background, h)
+
+
+def primordial_amplitude(theory: LinearTheory) -> float:
+    """A_s at 0.05 / Mpc."""
+    k = np.array(0.05 / theory.h)
+    return float(theory.amplitudes(k)[2] ** 2 * k**3 / _TO_POTENTIAL)
 
 
 def _require_positive(name: str, values: FloatArray) -> None:
@@ -281,13 +292,19 @@ def fiducial_distances(cosmology: Mapping[str, Any]) -> Distances:
     return Distances(z, background.comoving_radial_distance(z, tol=1e-8) * params.H0 / 100)
 
 
-def from_camb(cosmology: Mapping[str, Any], epochs: Epochs) -> LinearTheory:
-    """Linear theory for these CAMB parameters, which may include `logA` or `sigma8`."""
+def theories_from_camb(
+    cosmology: Mapping[str, Any], samples: Mapping[str, Epochs], k_max: float = _CAMB_K_MAX
+) -> dict[str, LinearTheory]:
+    """Each sample's linear theory from one call to CAMB, with the redshifts that Cobaya asks for.
+
+    The parameters may include `logA`, or `sigma8` unless `k_max` [1/Mpc] is lowered.
+    """
     import camb
 
     params = _camb_params(cosmology)
-    redshifts = np.union1d(epochs.growth_z, [0.0])[::-1]
-    params.set_matter_power(redshifts=redshifts, kmax=_CAMB_K_MAX, nonlinear=False, silent=True)
+    redshifts = np.unique(np.concatenate([[0.0], *(each.growth_z for each in samples.values())]))
+    limit = min(k_max, _CAMB_K_MAX)
+    params.set_matter_power(redshifts=redshifts[::-1], kmax=limit, nonlinear=False, silent=True)
     try:
         results = camb.get_results(params)
     except camb.CAMBError as error:
@@ -295,10 +312,19 @@ def from_camb(cosmology: Mapping[str, Any], epochs: Epochs) -> LinearTheory:
     if "sigma8" in cosmology:
         results.Params.InitPower.As *= (cosmology["sigma8"] / results.get_sigma8_0()) ** 2
         results.power_spectra_from_transfer()
-    grids = [
-        results.get_linear_matter_power_spectrum(name, name, hubble_units=False, k_hunit=False)
-        for name in epochs.variables
-    ]
-    z = epochs.background_z
-    distance, hubble = results.comoving_radial_distance(z), results.hubble_parameter(z)
-    return _linear_theory(epochs, results.Params, grids, distance, hubble)
+
+    def theory(epochs: Epochs) -> LinearTheory:
+        grids = [
+            results.get_linear_matter_power_spectrum(name, name, hubble_units=False, k_hunit=False)
+            for name in epochs.variables
+        ]
+        z = epochs.background_z
+        distance, hubble = results.comoving_radial_distance(z), results.hubble_parameter(z)
+        return _linear_theory(epochs, results.Params, grids, distance, hubble)
+
+    return {name: theory(epochs) for name, epochs in samples.items()}
+
+
+def from_camb(cosmology: Mapping[str, Any], epochs: Epochs) -> LinearTheory:
+    """Linear theory for these CAMB parameters, which may include `logA` or `sigma8`."""
+    return theories_from_camb(cosmology, {"": epochs})[""]

@@ -36,6 +36,11 @@ class Product:
         """Whether either side has light-cone terms."""
         return any(field.effects for field in self.fields)
 
+    @property
+    def content(self) -> object:
+        """All that tells its templates from others of the same survey and options."""
+        return [(t.k, t.power, t.growth, t.background, t.h, f.fixed) for t, f in self.sides()]
+
     def sides(self) -> Iterator[tuple[LinearTheory, Field]]:
         return zip(self.theories, self.fields, strict=True)
 

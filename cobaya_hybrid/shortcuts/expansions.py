@@ -14,26 +14,28 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from cobaya_hybrid.base.arrays import FloatArray
+from cobaya_hybrid.inference import joint_modes
 from cobaya_hybrid.inference.fit import Templates
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.shortcuts.taylor import Taylor, expand
+from cobaya_hybrid.storage.cache import Arrays
 
 logger = logging.getLogger(__name__)
 
-# With fewer kept modes, the full calculation is fast enough.
-LEAST_MODES = 800
 # The row's step, in the modes' own sigma. It ends this far below the highest ln L, or at this many.
-_STEP, _DEPTH, _MOST_POINTS = 0.6, 17.0, 40
+_STEP, _DEPTH, _MOST_POINTS = 0.75, 15.0, 40
 # The error in ln L that is allowed away from the row, and the number of points that measure it.
 _TOLERANCE, _TRIALS = 0.02, 12
 # They lie at this tr X^2 from the row, or at this many of the multipoles' sigma if that is nearer.
 _TRIAL_SIZE, _REACH = 2.0, 10.0
+# A product with f_NL has the width of its other factor times the first. The second stands for 0.
+_USUAL_FNL, _LEAST_FNL = 100.0, 1e-9
 
 
 def suits(run: Run) -> bool:
     """Whether `run` varies something in a hybrid with a large, dense covariance of its modes."""
-    modes, size = run.fit.modes, LEAST_MODES
+    modes, size = run.fit.modes, joint_modes.LEAST_KEPT
     return bool(
         run.varied and run.fit.multipoles and modes and modes.count == modes.packing.size >= size
     )
@@ -42,7 +44,9 @@ def suits(run: Run) -> bool:
 class Expansions:
     """A point is a vector of the run's varied parameters, of which any amplitude of f_NL is first.
 
-    It holds the square of a parameter if the model sees only that.
+    It holds the square of a parameter if the model sees only that. For `p_png` or `b_phi` it holds
+    f_NL times the departure from the prior's mean, in which the field is linear. That acts nearly
+    as f_NL itself does, so it moves a point's place along the row.
     """
 
     def __init__(self, run: Run, templates: Templates) -> None:
@@ -54,14 +58,30 @@ class Expansions:
         self._has_fnl, self._held = rows[self._names[0]].is_blinded, run.unblinded(run.constants)
         self._rest = slice(int(self._has_fnl), None)
         self._start, self._means, self._widths = np.transpose([*map(self._rough, self._names)])
+        self._products = np.array([rows[name].role == "response" for name in self._names])
+        self._products &= self._has_fnl & (np.arange(len(self._names)) > 0)
+        self._widths[self._products] *= _USUAL_FNL
+        setting = self._names, self._held, self._start, self._means, self._widths
+        name = "expansions", setting, [each.content for each in templates.products.values()]
+        *_, limit = found = self._fit.cache(name, self._built)
+        self._centre, self._precision, self._direction, self._lean = found[:4]
+        self._row = [Taylor(*parts) for parts in zip(*found[4:-1], strict=True)]
+        self._places, self._limit = [each.point[0] for each in self._row], np.asarray(limit).item()
+
+    def _built(self) -> Arrays:
+        """The row's centre, precision and direction, the lean of places, the row, and its limit."""
         self._centre, self._precision = self._best_multipoles()
-        self._direction = np.zeros_like(self._centre)
+        self._direction, others = np.zeros_like(self._centre), np.flatnonzero(~self._products)[1:]
         if self._has_fnl:
-            others = np.linalg.solve(self._precision[1:, 1:], -self._precision[1:, 0])
-            self._direction = np.append(1, others)
-        self._row = self._expansions()
-        self._places = [each.point[0] for each in self._row]
-        self._limit = self._measured_limit() if self._row else 0.0
+            rows = self._precision[others]
+            self._direction[[0, *others]] = 1, *np.linalg.solve(rows[:, others], -rows[:, 0])
+        self._row, self._lean = self._expansions(), np.eye(self._centre.size)[0]
+        if self._row and self._products.any():
+            along = self._row[len(self._row) // 2].metric @ self._direction
+            self._lean += self._products * along / (along @ self._direction)
+        parts = [np.array(each) for each in zip(*self._row, strict=True)]
+        limit = self._measured_limit() if self._row else 0.0
+        return [self._centre, self._precision, self._direction, self._lean, *parts, limit]
 
     def _rough(self, name: str) -> tuple[float, float, float]:
         """A parameter's start, and the mean and width of a prior that only steadies the fit."""
@@ -82,9 +102,12 @@ class Expansions:
         return np.where(self._squared, np.maximum(point, 0), point)
 
     def _tracers(self, point: FloatArray) -> Mapping[str, Tracer]:
-        values = np.where(self._squared, np.sqrt(np.abs(point)), point).tolist()
+        values = np.where(self._squared, np.sqrt(np.abs(point)), point)
+        if self._products.any():
+            values[0] = np.copysign(max(abs(values[0]), _LEAST_FNL), values[0])
+            values = np.where(self._products, self._means + values / values[0], values)
         return self._run.naming.tracers(
-            {**self._held, **dict(zip(self._names, values, strict=True))}
+            {**self._held, **dict(zip(self._names, values.tolist(), strict=True))}
         )
 
     def _best_multipoles(self) -> tuple[FloatArray, FloatArray]:
@@ -92,14 +115,23 @@ class Expansions:
 
         def residuals(point: FloatArray) -> FloatArray:
             found = self._fit.solve(self._templates, self._tracers(point), self._data)
-            pulls = (point - self._means) / self._widths
+            pulls = (point - self._means * ~self._products) / self._widths
             return np.concatenate([found.residuals.ravel(), found.best.ravel(), pulls])
 
-        bounds = np.where(self._squared, 0, -np.inf), np.inf
-        best = least_squares(residuals, self._start, bounds=bounds, x_scale="jac", max_nfev=60)
+        # The row holds each product at 0.
+        axes = np.eye(self._start.size)[:, ~self._products]
+        bounds = np.where(self._squared, 0, -np.inf)[~self._products], np.inf
+        best = least_squares(
+            lambda x: residuals(axes @ x),
+            self._start @ axes,
+            bounds=bounds,
+            x_scale="jac",
+            max_nfev=60,
+        )
         # Rounding keeps the row the same on any rank, whatever the last digits of the search.
-        grain = 2.0 ** np.floor(np.log2(0.02 / np.linalg.norm(best.jac, axis=0)))
-        centre, steps = np.round(best.x / grain) * grain, np.diag(grain)
+        grain = axes @ 2.0 ** np.floor(np.log2(0.02 / np.linalg.norm(best.jac, axis=0)))
+        grain += self._products * grain[0]
+        centre, steps = np.round(axes @ best.x / grain) * grain, np.diag(grain)
         slopes = np.array([residuals(centre + step) for step in steps]) - residuals(centre)
         return centre, slopes @ slopes.T / np.outer(grain, grain)
 
@@ -142,6 +174,7 @@ class Expansions:
             taylor, unit = self._row[index], rng.standard_normal(len(root))
             step = np.zeros_like(self._centre)
             step[rest] = np.linalg.solve(root, unit * (_REACH / np.linalg.norm(unit)))
+            step -= step @ self._lean * self._direction
             step /= np.sqrt(max(step @ taylor.metric @ step / _TRIAL_SIZE, 1))
             point = self._allowed(taylor.point + step)
             scores = self._fit.evaluate(self._templates, self._tracers(point), self._data)
@@ -156,14 +189,16 @@ class Expansions:
         """The modes' ln L and chi^2, or None where the full calculation is needed."""
         point, near, shares = np.array([values[n] for n in self._names]), self._row, np.ones(1)
         point[self._squared] **= 2
+        point = np.where(self._products, (point - self._means) * point[0], point)
+        place = float(point @ self._lean)
         if self._has_fnl and near:
-            above = bisect(self._places, point[0])
+            above = bisect(self._places, place)
             if not 0 < above < len(near):
                 return None
             near, (low, high) = near[above - 1 : above + 1], self._places[above - 1 : above + 1]
             # These cancel what is left of the third degree in f_NL.
-            shares = np.array([high - point[0], point[0] - low]) ** 3
-        step = point - self._on_row(point[0])
+            shares = np.array([high - place, place - low]) ** 3
+        step = point - self._on_row(place)
         if not near or step @ self._precision @ step > _REACH**2:
             return None
         if any(step @ each.metric @ step > self._limit for each in near):

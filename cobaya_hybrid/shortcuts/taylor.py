@@ -10,15 +10,16 @@ large matrices is needed.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import solve_triangular
 
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.base.keys import Key, pick
 from cobaya_hybrid.inference.fit import Observation, Templates
 from cobaya_hybrid.inference.joint_modes import JointModes
+from cobaya_hybrid.maths.packed import routine
 from cobaya_hybrid.physics.tracer import Tracer
 
 # The vectors for tr X^2, and the first few that serve the far smaller tr X^3.
@@ -31,8 +32,7 @@ TracersAt = Callable[[FloatArray], Mapping[str, Tracer]]
 _Derivative = tuple[int, slice, slice, FloatArray]
 
 
-@dataclass(frozen=True)
-class Taylor:
+class Taylor(NamedTuple):
     """Two cubics about `point`. The first axis of their coefficients is chi^2 and ln det C."""
 
     point: FloatArray
@@ -48,7 +48,7 @@ class Taylor:
         return np.asarray(self.values + (self.slopes + bends @ step) @ step)
 
 
-def _half_hessian(
+def half_hessian(
     function: Callable[[FloatArray], FloatArray], point: FloatArray, steps: FloatArray
 ) -> FloatArray:
     """Half of the second derivatives, exact for a quadratic, which the coefficients nearly are."""
@@ -81,57 +81,63 @@ def expand(
 ) -> Taylor | None:
     """Expand about `point` for one masked catalogue; None unless C is positive definite."""
     tracers, noises, steps = tracers_at(point), data.noises, _SMALL_STEP * widths
-    covariance = modes.packing.lower(modes.covariance(templates.signals(tracers), tracers, noises))
-    factor, failed = lapack.dpotrf(covariance, lower=True, overwrite_a=True)
+    centres = templates.signals(tracers)
+    packed = modes.covariance({key: x.copy() for key, x in centres.items()}, tracers, noises)
+    covariance = modes.packing.lower(modes.packing.precise_enough(packed))
+    factor, failed = routine("potrf", covariance)(covariance, lower=True, overwrite_a=True)
     if failed:
         return None
 
     def solve(columns: FloatArray, trans: int = 0) -> FloatArray:
+        columns = columns.astype(factor.dtype, copy=False)
         return np.asarray(solve_triangular(factor, columns, trans, True, check_finite=False))
 
     white = solve(data.modes[..., 0])
     probes = np.random.default_rng(0).choice([-1, 1], (len(white), _PROBES)) / np.sqrt(_PROBES)
     # Expected data are a square matrix, which the same vectors sample.
     sources = solve(np.hstack([probes, white if white.shape[1] == 1 else white @ probes]), 1)
-    weighted, inverse = solve(white, 1), lapack.dpotri(factor, lower=True)[0]
+    weighted, inverse = solve(white, 1), routine("potri", factor)(factor, lower=True)[0]
 
     moved = [tracers_at(point + move) for move in np.diag(steps)]
-    plain = {name: tracer.changed(shot_offset=0) for name, tracer in tracers.items()}
-    slopes, images = np.zeros((2, point.size)), np.zeros((point.size, *sources.shape))
+    slopes = np.zeros((2, point.size))
+    images = np.zeros((point.size, *sources.shape), factor.dtype)
     by_template: dict[Key, FloatArray] = {}
     derivatives: list[_Derivative] = []
     for key, block in modes.blocks.items():
-        rows, columns, product = modes.spans[key[0]], modes.spans[key[-1]], templates.products[key]
+        rows, columns, own = modes.spans[key[0]], modes.spans[key[-1]], templates.modes[key]
         # Both sums are linear in this block, with these weights.
         pair = -weighted[columns] @ weighted[rows].T, inverse[columns, rows]
-        forms = np.array([block.layout.trace_weights(each) for each in pair])
-        active = [i for i, each in enumerate(moved) if pick(each, key) != pick(tracers, key)]
-        cases = [pick(each, key) for each in (tracers, *(moved[i] for i in active))]
-        signals = [product.coefficients(*each) for each in cases] @ templates.modes[key]
-        origin = block.covariance(signals[0], cases[0], noises[key[0]])
-        for i, signal, case in zip(active, signals[1:], cases[1:], strict=True):
-            change = (block.covariance(signal, case, noises[key[0]]) - origin) / steps[i]
+        forms = np.array([block.layout.trace_weights(each) for each in pair], own.dtype)
+        here, product = pick(tracers, key), templates.products[key]
+        for i, there in enumerate(pick(each, key) for each in moved):
+            if there == here:
+                continue
+            weights = (product.coefficients(*there) - product.coefficients(*here)) / steps[i]
+            change = block.slope(centres[key], here, there, steps[i])
+            if weights.any():
+                change += block.damped(weights.astype(own.dtype) @ own, here)
             slopes[:, i] += forms @ change
             matrix = block.layout.unpack(change)
-            derivatives.append((i, rows, columns, matrix.astype(np.float32)))
+            derivatives.append((i, rows, columns, matrix.astype(np.float32, copy=False)))
             images[i, rows] += matrix @ sources[columns]
             if rows != columns:  # the mirror of a block off the diagonal
                 images[i, columns] += matrix.T @ sources[rows]
-        damped = [block.covariance(form, pick(plain, key), 0.0) for form in forms]
-        by_template[key] = damped @ templates.modes[key].T
+        by_template[key] = np.array([block.damped(form, here) for form in forms]) @ own.T
 
     def first_degree(other: FloatArray) -> FloatArray:
         weights = templates.coefficients(tracers_at(other))
         return np.sum([each @ weights[key] for key, each in by_template.items()], axis=0)
 
-    images = np.array([solve(image) for image in images])
+    images = np.array([solve(image) for image in images], float)
     metric, on_data = (
         np.einsum("ikp,jkp->ij", x, x, optimize=True) for x in np.split(images, [_PROBES], 2)
     )
-    bends = _half_hessian(first_degree, point, _LARGE_STEP * widths)
+    bends = half_hessian(first_degree, point, _LARGE_STEP * widths)
     bends += [on_data, -metric / 2]
     few = np.delete(images, np.s_[_FEW:_PROBES], 2).transpose(1, 2, 0)
     each = _cubes(derivatives, solve(few.reshape(len(few), -1), 1).reshape(few.shape))
     cubes = np.array([-each[_FEW:].sum(axis=0), each[:_FEW].mean(axis=0) * _PROBES / 3])
-    values = np.array([np.sum(white**2), 2 * np.log(factor.diagonal()).sum()])
+    values = np.array(
+        [np.sum(white**2, dtype=float), 2 * np.log(factor.diagonal(), dtype=float).sum()]
+    )
     return Taylor(point, values, slopes, bends, cubes, metric)

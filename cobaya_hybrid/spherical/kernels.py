@@ -74,7 +74,7 @@ class RadialKernels:
         q_max: float,
         discrete: bool = False,
     ) -> None:
-        self.degrees, self._cones = degrees, cones
+        self.degrees, self._cones, self.q_max = degrees, cones, q_max
         self._highest = highest = max(q_max, 100 * discrete / cones[0].radial.r_max)
         self.probes = self._probes(functions)
         top = max(probes.top for probes in self.probes)
@@ -94,7 +94,7 @@ class RadialKernels:
             table = bessel_table(degrees, np.outer(x, self.u[0]))
             table[:, 0] = spherical_jn(degrees[:, None], _NEAREST * self.u)
         self.spline = SplineSpace(x)
-        self.table = self.spline.coefficients(table, axis=1)
+        self.table = self.spline.coefficients(table)
 
     def _probes(self, functions: Sequence[Functions]) -> list[Probes]:
         sides = zip(functions, self._cones, strict=True)

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import get_blas_funcs
 
 from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.maths.harmonics import degree_sums
+from cobaya_hybrid.maths.matrices import congruence
 from cobaya_hybrid.spherical.basis import Basis
 from cobaya_hybrid.spherical.couplings import SignalCouplings
 
@@ -131,14 +131,7 @@ class MaskedRows(ModeRows):
             target.reshape(block.shape)[...] = block
         if len(bases) > 1:
             return _projected(matrix, vectors)
-        # S = T + T^T with T triangular, which halves the cost of the larger product.
-        matrix[np.diag_indices_from(matrix)] /= 2
-        if vectors:
-            multiply = get_blas_funcs("trmm", (matrix,))
-            half = multiply(1.0, matrix.T, vectors[0].T, side=1, lower=0) @ vectors[0]
-        else:
-            half = np.tril(matrix)
-        return half + half.T
+        return congruence(matrix, *vectors) if vectors else np.tril(matrix) + np.tril(matrix, -1).T
 
     def between_modes(self, bases: Sequence[Basis], matrix: FloatArray) -> FloatArray:
         return matrix

@@ -3,6 +3,8 @@
 import hashlib
 import os
 import re
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -40,6 +42,13 @@ def _manifest_digest(manifest: dict[str, Any]) -> str:
     return hashlib.sha256(yaml.safe_dump(described).encode()).hexdigest()
 
 
+@lru_cache(maxsize=8)
+def _parsed(text: bytes) -> tuple[Any, str]:
+    """A manifest and its true checksum. A run reads it several times."""
+    manifest = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    return manifest, _manifest_digest(dict(manifest))
+
+
 def _linked(array: Any, path: Path) -> bool:
     """Link to the file that `array` maps, so that directories with one geometry share its space."""
     if not isinstance(array, np.memmap) or not array.filename:
@@ -54,7 +63,8 @@ def _linked(array: Any, path: Path) -> bool:
     return same
 
 
-def _save(array: Any, path: Path) -> None:
+def save_array(array: Any, path: Path) -> None:
+    """Write one array in NumPy's format, and its folder if need be."""
     path.parent.mkdir(exist_ok=True)
     if _linked(array, path):
         return
@@ -81,7 +91,7 @@ def _encode(value: Any, keys: tuple[str, ...], folder: Path, saved: dict[int, st
     if isinstance(value, np.ndarray):
         if id(value) not in saved or value.nbytes <= _MAPPED_BYTES:
             saved[id(value)] = _file_name(keys)
-            _save(value, folder / saved[id(value)])
+            save_array(value, folder / saved[id(value)])
         return saved[id(value)]
     if isinstance(value, dict) and keys[:1] != ("survey",):
         if name := value.get("name") or "-".join(value.get("names", ())):
@@ -158,13 +168,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     with reading(path):
         text = path.read_bytes()
     try:
-        manifest = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        manifest, digest = deepcopy(_parsed(text))
         if manifest["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path}: format version {manifest['format_version']} is newer than this release "
                 f"reads ({FORMAT_VERSION}); upgrade cobaya_hybrid"
             )
-        if manifest["checksum"] == _manifest_digest(manifest):
+        if manifest["checksum"] == digest:
             return dict(manifest)
     except (yaml.YAMLError, KeyError, TypeError, ValueError):
         pass

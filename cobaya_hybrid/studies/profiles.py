@@ -15,14 +15,13 @@ from scipy.linalg import cholesky, solve_triangular
 
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.inference.run import Point, Run
-from cobaya_hybrid.physics.parameters import PARAMETERS
 from cobaya_hybrid.posterior.cloud import weighted_quantiles
 from cobaya_hybrid.posterior.marginals import LEVELS
+from cobaya_hybrid.shortcuts.tabulated import fnl_nodes, stretched
 from cobaya_hybrid.storage.dataset import Reading
 
-_LINEAR, _STEP = 10.0, 100.0  # the f_NL up to which the nodes are even, and the quadratic's unit
-_ENDS = np.arcsinh(np.array(PARAMETERS["fnl"].limits) / _LINEAR)
-NODES, GRID = (_LINEAR * np.sinh(np.linspace(_ENDS[0], _ENDS[1], count)) for count in (41, 1601))
+_STEP = 100.0  # the quadratic's unit of f_NL
+NODES, GRID = fnl_nodes(), fnl_nodes(1601)
 
 
 def on_grid(values: FloatArray) -> FloatArray:
@@ -31,8 +30,8 @@ def on_grid(values: FloatArray) -> FloatArray:
     It is -inf beyond the nodes at which it is finite.
     """
     known = np.isfinite(values[:, 0])
-    spline = CubicSpline(np.arcsinh(NODES[known] / _LINEAR), values[known], extrapolate=False)
-    return np.nan_to_num(spline(np.arcsinh(GRID / _LINEAR)), nan=-np.inf)
+    spline = CubicSpline(stretched(NODES[known]), values[known], extrapolate=False)
+    return np.nan_to_num(spline(stretched(GRID)), nan=-np.inf)
 
 
 class Whitened(NamedTuple):

@@ -23,6 +23,7 @@ from cobaya_hybrid.inference.run import Point, Run
 from cobaya_hybrid.inference.simulation import Simulator
 from cobaya_hybrid.likelihoods.runs import plain_run
 from cobaya_hybrid.posterior.marginals import TOLERANCE
+from cobaya_hybrid.shortcuts.tabulated import posteriors
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.studies.changes import Change, changes, describe
 from cobaya_hybrid.studies.comparisons import Comparer, Comparison
@@ -109,7 +110,7 @@ def _quantiles(run: Run, readings: Sequence[Reading], point: Point) -> tuple[Flo
 
     The drawn surveys give only a mean and a scatter, so none of them needs a tolerance of its own.
     """
-    found = run.posteriors(readings, point, [TOLERANCE] + [np.inf] * DRAWS)
+    found = posteriors(run, readings, point, [TOLERANCE] + [np.inf] * DRAWS)
     return found.marginals["fnl"].quantiles(), bool(found.is_sure[0])
 
 
@@ -162,7 +163,7 @@ class StabilityTest:
 
     def __call__(self, reading: Reading, fits: Iterable[tuple[Change, Run]]) -> Stability:
         """Test one catalogue against the `changed_fits`, which are given as `fits`."""
-        point = self.whole.constants | self.whole.posteriors([reading], self.whole.start).peak()
+        point = self.whole.constants | posteriors(self.whole, [reading], self.whole.start).peak()
         readings = self.with_draws(reading, point)
         (low, whole, high), is_sure = _quantiles(self.whole, readings, point)
         unsure = ["whole"] * (not is_sure)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+from cobaya_hybrid.shortcuts.span import Span
 from surveys import FIDUCIAL, ONLY, geometry
 
 from cobaya_hybrid.inference.blocks import ModeBlock
@@ -10,7 +11,6 @@ from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.physics.cosmology import from_camb
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.shortcuts.fast_run import FastRun
-from cobaya_hybrid.shortcuts.span import Span
 
 
 def test_a_span_takes_only_new_directions_and_growing_changes_no_result():

@@ -32,11 +32,14 @@ class _Predictor:
         self.modes = self.fit.modes.members if self.fit.modes else {}
         self.powers = {name: ModePower(modes) for name, modes in self.modes.items()}
 
-    def _covariance(self, name: str, row: int) -> FloatArray:
-        templates, tracer = self.templates(row), self.tracers(row)[name]
-        signal = templates.products[name,].coefficients(tracer) @ templates.modes[name,]
-        assert self.fit.modes is not None
-        return self.fit.modes.blocks[name,].covariance(signal, [tracer], self.noises[name])
+    def _covariances(self, row: int) -> dict[str, FloatArray]:
+        if (modes := self.fit.modes) is None:
+            return {}
+        signals = self.templates(row).signals(tracers := self.tracers(row))
+        return {
+            name: modes.blocks[name,].covariance(signals[name,], [tracers[name]], noise)
+            for name, noise in self.noises.items()
+        }
 
     def _multipoles(self, row: int, rng: np.random.Generator | None) -> Spectra:
         if self.fit.multipoles is None:
@@ -51,15 +54,15 @@ class _Predictor:
         """The `model` of each of `spectra`, with any marginalised parameters drawn at random."""
         spectra = self._multipoles(row, self.rng)
         result = {key: [each.model for each in own] for key, own in spectra.items()}
-        for name, power in self.powers.items():
-            expected = power.expected(self._covariance(name, row), self.noises[name])
+        for name, covariance in self._covariances(row).items():
+            expected = self.powers[name].expected(covariance, self.noises[name])
             result.setdefault((name,), []).insert(0, expected)
         return result
 
     def spectra(self, row: int) -> Spectra:
         result: Spectra = {}
-        for name, modes in self.modes.items():
-            covariance = self._covariance(name, row)
+        for name, own in self._covariances(row).items():
+            modes, covariance = self.modes[name], np.asarray(own, float)
             root = covariance_root(modes, covariance)
             data = modes.compress(np.asarray(self.reading[name,].modes)) if self.reading else None
             result[name,] = [
@@ -73,11 +76,8 @@ class _Predictor:
 def best_fit_spectra(saved: SavedFit) -> Spectra:
     """Each sample's and pair's curves at the chain's best point, with the chain's band."""
     chain, predictor = saved.chain, _Predictor(saved)
-    rows, best = _draws(chain, _DRAWS), saved.cosmology(chain.best)
-    has_shapes = any(saved.run.naming.inputs[name].role == "shape" for name in saved.run.varied)
-    if has_shapes or any(saved.cosmology(row) != best for row in rows):
-        rows = _draws(chain, max(_MIN_DRAWS, _CAMB_CALLS // len(saved_fits(chain))))
-        saved.expect_cosmologies()
+    budget = max(_MIN_DRAWS, _CAMB_CALLS // len(saved_fits(chain)))
+    rows = _draws(chain, _DRAWS if saved.is_fixed else budget)
     result, draws = predictor.spectra(chain.best), list(map(predictor.models, rows))
     for key, spectra in result.items():
         for index, models in enumerate(zip(*(draw[key] for draw in draws), strict=True)):

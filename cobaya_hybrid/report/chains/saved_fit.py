@@ -12,10 +12,10 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.fit import Fit, Templates
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
-from cobaya_hybrid.physics.cosmology import from_camb
+from cobaya_hybrid.physics.cosmology import theories_from_camb
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.report.chains.chain import Chain, as_mapping
-from cobaya_hybrid.shortcuts.fast_run import FastRun
+from cobaya_hybrid.shortcuts.fast_run import FastRun, cache_for
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 
@@ -32,7 +32,6 @@ class SavedFit:
         checked = FitOptions.among({key: self.options.get(key) for key in ("prefix", "asimov")})
         self.prefix, self.is_forecast = checked.prefix, checked.asimov is not None
         self._last: tuple[object, Templates] | None = None
-        self._fast: FastRun | None = None
 
     @property
     def title(self) -> str:
@@ -71,7 +70,12 @@ class SavedFit:
     @cached_property
     def run(self) -> Run:
         """The run, which holds the parameters that the chain never changed."""
-        fit, chain = Fit(self.data, self.kind, FitOptions.among(self.options)), self.chain
+        options, checksum = (
+            FitOptions.among(self.options),
+            store.read_manifest(self.folder)["checksum"],
+        )
+        cache = cache_for(self.data, checksum, self.kind, options)
+        fit, chain = Fit(self.data, self.kind, options, cache), self.chain
         inputs = [n for n, row in fit.naming.inputs.items() if n in self.given or row.name == "b1"]
         varied = [name for name in inputs if chain.sampled_behind([name]) or chain.varies(name)]
         constants = {name: chain.value(name, 0) for name in inputs if name not in varied}
@@ -105,9 +109,15 @@ class SavedFit:
         """Each sample's tracer in one row, without any marginalised parameters."""
         return self.run.tracers(self._values(row))
 
-    def expect_cosmologies(self) -> None:
-        """Prepare for the templates of many rows, if that saves time."""
-        self._fast = FastRun(self.run, is_fixed=False)
+    @cached_property
+    def is_fixed(self) -> bool:
+        """Whether every row has the same templates: one cosmology, and no varied shape."""
+        shapes = [name for name in self.run.varied if self.run.naming.inputs[name].role == "shape"]
+        return not (shapes or any(map(self.chain.varies, self.camb.get("input_params") or ())))
+
+    @cached_property
+    def _fast(self) -> FastRun:
+        return FastRun(self.run, self.is_fixed)
 
     def templates(self, row: int) -> Templates:
         """The templates of one row. They are rebuilt only if they differ from the last."""
@@ -115,10 +125,12 @@ class SavedFit:
         key = cosmology, {name: x for name, x in values.items() if rows[name].role == "shape"}
         if self._last is None or self._last[0] != key:
             try:
-                theories = {n: from_camb(cosmology, t.epochs) for n, t in self.fit.theories.items()}
+                theories = theories_from_camb(
+                    cosmology, {n: t.epochs for n, t in self.fit.theories.items()}
+                )
             except InputError as error:
                 raise InputError(str(error).removeprefix("fiducial: ")) from None
-            self._last = key, (self._fast or FastRun(self.run, True)).templates(theories, values)
+            self._last = key, self._fast.templates(theories, values)
         return self._last[1]
 
 
