@@ -12,7 +12,7 @@ KINDS := spherical cartesian hybrid
 
 .PHONY: demo test test-long lint docs demo-data check-install check-floors
 .PHONY: stability validation foregrounds light-cone joint one-loop lognormal overlap observed selection paper
-.PHONY: posteriors low-bins forecasts public-data real-sky benchmarks scale chains
+.PHONY: posteriors low-bins forecasts public-data real-sky benchmarks scale chains planck
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -93,6 +93,14 @@ chains: $(VENV)/.developer
 	for case in desi spherex; do \
 	  $(ONE_THREAD) $(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.chains $$case chain || exit 1; \
 	done
+
+# After `make chains`. DATA is Cobaya's packages path, with Planck's data.
+planck: $(VENV)/.developer
+	$(RUN) benchmarks.planck steps $(DATA)
+	for case in joint alone; do \
+	  $(ONE_THREAD) $(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.planck chain $(DATA) --case $$case & \
+	done; wait
+	$(RUN) benchmarks.planck reweight $(DATA)
 
 # Installs a wheel of the last commit, or with SOURCE=git that commit, and runs the example elsewhere.
 SOURCE ?= wheel

@@ -23,7 +23,9 @@ from validation.suites import RESULTS, write_table
 _OURS, _FOLDER = "cobaya_hybrid.HybridLikelihood", RESULTS / "chains/desi"
 _CHAINS = RESULTS / "chains/planck"
 _STEP = itertools.count(1)
-_SLOW = "ombh2", "omch2", "theta_MC_100", "tau", "logA", "ns"
+# With their names in Planck's proposal matrix.
+_SLOW = {"ombh2": "omegabh2", "omch2": "omegach2", "theta_MC_100": "theta"}
+_SLOW |= {name: name for name in ("tau", "logA", "ns")}
 
 
 def input_of(case: str, packages: Path) -> Any:
@@ -73,7 +75,7 @@ def _slow_rows(model: Any, point: dict[str, float], packages: Path) -> Iterator[
     alone, start = _started("alone", packages)
     (path,) = packages.glob("data/*/covmats/base_TTTEEE_lensing_lowE_lowl_plikHM.covmat")
     names = path.read_text().splitlines()[0].split()[1:]
-    places = [names.index(name.removesuffix("_MC_100")) for name in _SLOW]
+    places = [names.index(name) for name in _SLOW.values()]
     mean, covariance = [point[name] for name in _SLOW], np.loadtxt(path)[np.ix_(places, places)]
     draws = np.random.default_rng(0).multivariate_normal(mean, covariance, 8)
 
@@ -103,6 +105,8 @@ def step_rows(packages: Path) -> Iterator[Row]:
 def timed_chain(case: str, packages: Path, minutes: float) -> None:
     """Run a chain for this long with its start-up, and write its number of cosmology steps."""
     info, end = input_of(case, packages), time.monotonic() + 60 * minutes
+
+    _CHAINS.mkdir(exist_ok=True)
 
     def stop(sampler: Any) -> None:
         if time.monotonic() > end:

@@ -24,7 +24,7 @@ k_hyb:
 # Drop the modes below this degree l, or below this radial index n
 l_min: 0
 n_min: 1
-# Above 1,000 modes, combine the templates of other cosmologies if that is this accurate; 0: as exact
+# A large survey's basis may err in ln L by up to 150 times this (rms); 0: as exact
 template_tolerance: 1.0e-4
 # Do the full calculation at every step, with no such shortcut for large surveys
 exact: false

@@ -29,8 +29,8 @@ from cobaya_hybrid.shortcuts import training
 from cobaya_hybrid.shortcuts.mode_twin import ModeTwin
 from cobaya_hybrid.storage.cache import Arrays
 
-# The rms error of ln L that is allowed, per unit of `template_tolerance`.
-_ERROR = 60.0
+# The bound on the rms error of ln L, per unit of `template_tolerance`.
+_ERROR = 150.0
 # Members are taken in groups of this many, and no more than the next or than fill the bytes.
 _GROUP, _MOST_MEMBERS, _MOST_BYTES = 2, 96, 6e9
 # A set's own points are spanned this much better than a block needs, so that others are too. Every
@@ -49,19 +49,19 @@ class Basis:
         self._name = "basis", self._shapes, {name: each.fixed for name, each in fit.fields.items()}
         self._room = int(np.clip(_MOST_BYTES / 4 / fit.modes.packing.length, _GROUP, _MOST_MEMBERS))
         products = fit.products(fit.theories, fit.fields)
-        centre, biases = self.signals(products), fit.data.fiducial_tracers
+        centre, biases = self.integrals(products), fit.data.fiducial_tracers
 
-        def signals(fnl: float) -> dict[Key, FloatArray]:
+        def at(fnl: float) -> dict[Key, FloatArray]:
             tracers = {name: Tracer.universal(each.b1, fnl) for name, each in biases.items()}
             weights = {key: products[key].coefficients(*pick(tracers, key)) for key in centre}
             return {key: np.tensordot(weights[key], rows, 1) for key, rows in centre.items()}
 
-        origin, ahead = signals(0.0), signals(1.0)
+        behind, origin, ahead = map(at, (-0.5, 0.0, 0.5))
         self._roots = twin.roots(origin)
-        slope = sum(np.sum(self._white(key, ahead[key] - origin[key]) ** 2) for key in origin)
+        slope = sum(np.sum(self._white(key, ahead[key] - behind[key]) ** 2) for key in origin)
         self._fnl_error = float(1 / np.sqrt(slope + _LARGEST_FNL_ERROR**-2))
-        # Each block's members as h, as the twin's signals, and whitened, when they are orthonormal.
-        self._members: dict[Key, tuple[FloatArray, FloatArray, FloatArray]] = {}
+        # Each block's members as h, and whitened, when they are orthonormal.
+        self._members: dict[Key, tuple[FloatArray, FloatArray]] = {}
         self._matrices: dict[tuple[Key, int], FloatArray] = {}
         self._sets = 0
         note("Finding a basis for the modes' covariance; `exact: true` turns that off")
@@ -69,13 +69,12 @@ class Basis:
         for key, count in self._usual.items():
             self._sum(key, np.zeros(count))
 
-    def signals(self, products: Mapping[Key, Product]) -> dict[Key, FloatArray]:
-        """The twin's signal of each block's templates."""
-        twin = self._twin
-        return {key: twin.signals(key, twin.integrals(key, products[key])) for key in self._blocks}
+    def integrals(self, products: Mapping[Key, Product]) -> dict[Key, FloatArray]:
+        """The twin's h for each block's templates."""
+        return {key: self._twin.integrals(key, products[key]) for key in self._blocks}
 
-    def _white(self, key: Key, signals: FloatArray) -> FloatArray:
-        return self._twin.whitened(key, signals, self._roots)
+    def _white(self, key: Key, integrals: FloatArray) -> FloatArray:
+        return self._twin.whitened(key, integrals, self._roots)
 
     def _points(self, index: int) -> dict[Key, FloatArray]:
         """The h of each block at every point of one set."""
@@ -94,14 +93,14 @@ class Basis:
         """Each block's members with those of one more set, and then how many that set needs."""
         members, counts, allowed = [], [], self._tolerance / np.sqrt(len(self._blocks))
         for key, points in self._points(index).items():
-            rest = self._white(key, self._twin.signals(key, points))
+            rest = self._white(key, points)
             # A larger signal is itself the scale of its errors.
             sizes = np.linalg.norm(rest, axis=1)
             weights = np.minimum(np.median(sizes) / np.maximum(sizes, 1e-300), 1)
-            old, _, units = self._members.get(key, (points[:0], None, rest[:0]))
+            old, units = self._members.get(key, (points[:0], rest[:0]))
             points -= np.tensordot(rest @ units.T, old, 1)
             rest -= rest @ units.T @ units
-            axes, sizes, _ = np.linalg.svd(rest * weights[:, None], full_matrices=False)
+            axes, sizes, _ = np.linalg.svd(np.linalg.qr(rest.T * weights, "r").T, False)
             # Each point's error with 0, 1, 2 ... new members.
             errors = np.sqrt(np.cumsum((axes * sizes)[:, ::-1] ** 2, axis=1)[:, ::-1])
             count = int(np.count_nonzero(errors.max(axis=0) > allowed / _MARGIN)) or int(not index)
@@ -119,8 +118,7 @@ class Basis:
             (self._name, self._sets), partial(self._extended, self._sets)
         )
         for key, integrals in zip(self._blocks, members, strict=True):
-            signals = self._twin.signals(key, integrals)
-            self._members[key] = integrals, signals, self._white(key, signals)
+            self._members[key] = integrals, self._white(key, integrals)
         self._sets += 1
         return np.asarray(counts)
 
@@ -139,14 +137,15 @@ class Basis:
             sgemv(1.0, self._matrices[place].T, group, 1.0, total, overwrite_y=True)
         return total
 
-    def amplitudes(self, signals: Mapping[Key, FloatArray]) -> dict[Key, FloatArray]:
-        """The x_i for the twin's `signals` at one point. Blocks that have none are left out."""
-        twin, roots, found, errors = self._twin, self._twin.roots(signals), {}, {}
+    def amplitudes(self, integrals: Mapping[Key, FloatArray]) -> dict[Key, FloatArray]:
+        """The x_i for the twin's `integrals` at one point. Blocks that have none are left out."""
+        twin, roots, found, errors = self._twin, self._twin.roots(integrals), {}, {}
+        white = {key: self._white(key, each) for key, each in integrals.items()}
 
         def take(key: Key, count: int) -> None:
-            _, members, units = self._members[key]
-            found[key] = units[:count] @ self._white(key, signals[key])
-            miss = signals[key] - np.tensordot(found[key], members[:count], 1)
+            members, units = self._members[key]
+            found[key] = units[:count] @ white[key]
+            miss = integrals[key] - np.tensordot(found[key], members[:count], 1)
             errors[key] = np.sum(twin.whitened(key, miss, roots) ** 2)
 
         for key, count in self._usual.items():
@@ -154,7 +153,7 @@ class Basis:
         while not sum(errors.values()) <= self._tolerance**2:
             worst = max(errors, key=errors.__getitem__)
             count = found[worst].size
-            while count == len(self._members[worst][0]) and self._sets < training.SET_COUNT:
+            while count == len(self._members[worst][0]) and self._sets < len(training.SETS):
                 self._grow()
             if count < len(self._members[worst][0]):
                 take(worst, count + _GROUP)
@@ -167,8 +166,8 @@ class Basis:
     ) -> dict[Key, FloatArray]:
         """Each block's flat signal at one point."""
         weights = templates.coefficients(tracers)
-        signals = {key: np.tensordot(weights[key], x, 1) for key, x in templates.twin.items()}
-        amplitudes = self.amplitudes(signals)
+        integrals = {key: np.tensordot(weights[key], x, 1) for key, x in templates.twin.items()}
+        amplitudes = self.amplitudes(integrals)
         return {
             key: self._sum(key, amplitudes[key])
             if key in amplitudes

@@ -74,7 +74,7 @@ class FastRun:
             rest = fit.templates(theories, fields, {})
             parts = {name: value for name, value in vars(rest).items() if name[0] != "_"}
             return BasisTemplates(
-                **parts, basis=self._basis, twin=self._basis.signals(rest.products)
+                **parts, basis=self._basis, twin=self._basis.integrals(rest.products)
             )
         if not (self._is_fixed and fit.modes):
             return fit.templates(theories, fields)

@@ -5,13 +5,16 @@ The twin is the survey on the full sky. Its covariance has a small block for eac
     C^l = 1 + F^l [sum_L K[l, L] h^L] F^l^T,
 
 where h is H^L (eq. 4.17) on the few functions that span a sample's radial ones, K is the masks'
-mean mixing of degrees, and F gives the well-concentrated combinations with unit shot noise. For
+mean leakage from higher L, and F gives the well-concentrated combinations with unit shot noise. For
 data that are drawn from C, an error E in the block of the samples a and b scatters ln L by at most
 
     r^2 = sum_l w_l tr(P_aa E P_bb E^T) x (1/2 if a is b, else 2),    P = C^-1,
 
 where w_l is 2l + 1 times the share of the twin's modes that the survey keeps. For dense samples P
 is of the order of the noise that is left between them, so their cancellation is allowed for.
+
+Errors that cancel in the sum over L still show under a mask. So r^2 has a second sum, over L, with
+the error of h^L for E, and for P the mean of F^T P F over the degrees that L leaks into.
 """
 
 from collections.abc import Mapping
@@ -30,7 +33,9 @@ from cobaya_hybrid.physics.product import Product
 
 # Radial functions are spanned to this share of the strongest, and count from this concentration.
 _NEGLIGIBLE, _CONCENTRATION = 1e-7, 0.25
-Roots = Mapping[str, FloatArray]
+_RIDGE = 1e-13
+# For each sample, the R with R R^T = w^(1/2) F^T P F, in the sums over l and over L.
+Roots = Mapping[str, tuple[FloatArray, FloatArray]]
 
 
 def _spanning(modes: ModeFit) -> FloatArray:
@@ -68,7 +73,7 @@ def _mask_spectrum(modes: ModeFit, size: int) -> FloatArray:
 
 
 class ModeTwin:
-    """The twin of `modes`. A block's signal has the last axes (l, combination, combination)."""
+    """The twin of `modes`. A block's h has the last axes (L, function, function)."""
 
     def __init__(self, modes: JointModes) -> None:
         members, blocks = modes.members, modes.blocks
@@ -79,17 +84,23 @@ class ModeTwin:
         self._filters = {n: _filters(members[n], x, degrees) for n, x in self._columns.items()}
         self._spans = spans({name: each.shape[1] for name, each in self._filters.items()})
         copies = 2 * np.arange(degrees) + 1
-        self._weights = {
-            name: copies * members[name].packing.size / (copies @ each.any(axis=2)).sum()
+        self._shares = {
+            name: members[name].packing.size / (copies @ each.any(axis=2)).sum()
             for name, each in self._filters.items()
         }
         reach = 1 + max(each.degrees[-1] for each in self._kernels.values())
         spectrum = np.mean([_mask_spectrum(each, reach + degrees) for each in members.values()], 0)
         mixing = 4 * np.pi * degree_mixing(spectrum, degrees, reach) / copies[:, None]
-        self._mixing = {
-            key: mixing @ degree_weights(each.degrees, np.arange(reach))
-            for key, each in self._kernels.items()
-        }
+        # A low degree reaches only a few combinations of a higher one, and is no noise to the rest.
+        mixing = np.triu(mixing, 1)
+        np.fill_diagonal(mixing, 1 - mixing.sum(axis=1))
+        # Each block's own nodes in L go to one set, on which the second sum runs.
+        nodes = max((each.degrees for each in self._kernels.values()), key=len)
+        to_own = {k: degree_weights(x.degrees, np.arange(reach)) for k, x in self._kernels.items()}
+        self._mixing = {key: np.vstack([mixing @ x, x[nodes]]) for key, x in to_own.items()}
+        hats = np.array([np.interp(np.arange(reach), nodes, row) for row in np.eye(nodes.size)])
+        counts = hats @ (2 * np.arange(reach) + 1)
+        self._copies, self._leaks = copies, hats @ mixing.T * copies / np.sqrt(counts)[:, None]
 
     @property
     def is_empty(self) -> bool:
@@ -104,30 +115,36 @@ class ModeTwin:
         """The H between the survey's own radial functions, U h U^T."""
         return self._columns[key[0]] @ integrals @ self._columns[key[-1]].T
 
-    def signals(self, key: Key, integrals: FloatArray) -> FloatArray:
-        """The twin's signal for each h among the `integrals`."""
-        mixed = np.moveaxis(np.tensordot(self._mixing[key], integrals, (1, -3)), 0, -3)
-        return np.asarray(self._filters[key[0]] @ mixed @ self._filters[key[-1]].mT)
+    def _mixed(self, key: Key, integrals: FloatArray) -> list[FloatArray]:
+        """The `integrals` as each degree l sees them, and on the common nodes in L."""
+        rows = self._mixing[key] @ integrals.reshape(*integrals.shape[:-2], -1)
+        rows = rows.reshape(*rows.shape[:-1], *integrals.shape[-2:])
+        return np.split(rows, [self._copies.size], axis=-3)
 
-    def roots(self, signals: Mapping[Key, FloatArray]) -> Roots:
-        """Each sample's R, with R R^T = w_l^(1/2) P_aa at the covariance of these `signals`."""
-        places, degrees = self._spans, len(next(iter(signals.values())))
-        covariance = np.tile(np.eye(max(each.stop for each in places.values())), (degrees, 1, 1))
-        for key, signal in signals.items():
+    def roots(self, integrals: Mapping[Key, FloatArray]) -> Roots:
+        """The measure of errors at the point whose blocks have these `integrals`."""
+        places, size = self._spans, max(each.stop for each in self._spans.values())
+        covariance = np.tile(np.eye(size), (self._copies.size, 1, 1))
+        for key, each in integrals.items():
+            signal = self._filters[key[0]] @ self._mixed(key, each)[0] @ self._filters[key[-1]].mT
             covariance[:, places[key[0]], places[key[-1]]] += signal
             if len(key) > 1:
                 covariance[:, places[key[1]], places[key[0]]] = signal.mT
         try:
             precision = np.linalg.inv(covariance)
-            roots = {name: np.linalg.cholesky(precision[:, x, x]) for name, x in places.items()}
+            factors = {name: np.linalg.cholesky(precision[:, x, x]) for name, x in places.items()}
         except np.linalg.LinAlgError:  # the noise alone gives an upper bound
-            roots = {name: np.eye(x.stop - x.start) for name, x in places.items()}
-        return {
-            name: root * self._weights[name][:, None, None] ** 0.25 for name, root in roots.items()
-        }
+            factors = {name: np.eye(x.stop - x.start) for name, x in places.items()}
+        roots = {}
+        for name, factor in factors.items():
+            root = self._filters[name].mT @ factor * self._shares[name] ** 0.25
+            mean = np.tensordot(self._leaks, root @ root.mT, 1)
+            mean += _RIDGE * np.abs(mean).max() * np.eye(mean.shape[1])
+            roots[name] = root * self._copies[:, None, None] ** 0.25, np.linalg.cholesky(mean)
+        return roots
 
-    @staticmethod
-    def whitened(key: Key, signals: FloatArray, roots: Roots) -> FloatArray:
-        """Each of a block's `signals` as a vector whose length is r."""
-        white = roots[key[0]].mT @ signals @ roots[key[-1]]
-        return np.asarray(white.reshape(*white.shape[:-3], -1) * (len(key) / np.sqrt(2)))
+    def whitened(self, key: Key, integrals: FloatArray, roots: Roots) -> FloatArray:
+        """Each h among a block's `integrals` as a vector whose length is r."""
+        sums = zip(roots[key[0]], self._mixed(key, integrals), roots[key[-1]], strict=True)
+        parts = [(a.mT @ each @ b).reshape(*each.shape[:-3], -1) for a, each, b in sums]
+        return np.concatenate(parts, axis=-1) * (len(key) / np.sqrt(2))

@@ -15,12 +15,11 @@ from cobaya_hybrid.physics.tracer import Tracer
 # Each set's number of cosmologies, and the scatters of CAMB's parameters: in the logarithm for the
 # first three. The first is twice Planck's errors. The next is as free as a survey leaves them.
 _NAMES = "H0", "ombh2", "omch2", "ns", "mnu", "w", "wa"
-_SETS = [
+SETS = [
     (8, [0.015, 0.014, 0.021, 0.009, 0, 0, 0]),
     (20, [0.05, 0.03, 0.08, 0.03, 0.1, 0.1, 0.3]),
     (28, [0.12, 0.08, 0.2, 0.08, 0.3, 0.25, 0.8]),
 ]
-SET_COUNT = len(_SETS)
 _USUAL = {"ombh2": 0.022, "omch2": 0.12, "ns": 0.96, "mnu": 0.06, "w": -1.0, "wa": 0.0}
 # Each cosmology has this many tracers. In the first set they scatter by these amounts, and in each
 # later one by this factor more. That of f_NL is in units of its error.
@@ -30,7 +29,7 @@ _BIAS, _AMPLITUDE, _FNL, _P_PNG, _PLAIN, _OFFSET = 0.05, 0.04, 3.0, 0.4, 0.1, 0.
 
 def cosmologies(fit: Fit, index: int, k_max: float) -> Iterator[Theories]:
     """The theories of one set, good to `k_max` [h/Mpc]."""
-    (count, scatters), theory = _SETS[index], next(iter(fit.theories.values()))
+    (count, scatters), theory = SETS[index], next(iter(fit.theories.values()))
     stated = _USUAL | fit.data.survey["fiducial"] | {"H0": 100 * theory.h}
     centre, rng = np.array([stated[name] for name in _NAMES]), np.random.default_rng(index)
     epochs = {name: each.epochs for name, each in fit.theories.items()}

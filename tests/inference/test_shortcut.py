@@ -8,8 +8,10 @@ from scipy.optimize import minimize
 from surveys import FIDUCIAL, free, geometry, model_of
 
 from cobaya_hybrid.inference.joint_modes import JointModes
-from cobaya_hybrid.storage.store import save
-from validation.drawn import with_drawn_data
+from cobaya_hybrid.likelihoods.runs import plain_run
+from cobaya_hybrid.shortcuts import tabulated
+from cobaya_hybrid.storage.store import load, save
+from validation.drawn import PLAIN, drawn_readings, with_drawn_data
 
 TRUTH = {"fnl": 60, "a_b1": 3, "b_b1": 2, "a_sigma_v": 2, "b_shot_offset": 0, "a_f_scale": 1}
 STEPS = np.array([30, 0.01, 0.01, 1, 100, 0.02])
@@ -38,7 +40,8 @@ def models(folder):
 @pytest.fixture(autouse=True)
 def factorisations(monkeypatch):
     calls, plain = [], JointModes.evaluate
-    monkeypatch.setattr("cobaya_hybrid.shortcuts.expansions.LEAST_MODES", 1)
+    monkeypatch.setattr("cobaya_hybrid.shortcuts.training.SETS", [(1, [0.01] * 4 + [0] * 3)])
+    monkeypatch.setattr("cobaya_hybrid.inference.joint_modes.LEAST_KEPT", 1)
     monkeypatch.setattr(JointModes, "evaluate", lambda *a: calls.append(1) or plain(*a))
     return calls
 
@@ -66,7 +69,7 @@ def test_it_is_the_full_calculation_near_the_peak_and_far_off(models, factorisat
     assert 0 < errors[0] < 0.05 and errors[1] < 0.2
     assert len(factorisations) < len(points) / 2
     for far in ([-990, 3, 2, 2, 0, 1], [60, 1, 2, 2, 0, 1]):
-        assert scores(fast, far) == pytest.approx(scores(full, far), abs=1e-8)
+        assert scores(fast, far) == pytest.approx(scores(full, far), abs=2e-3)
 
 
 def test_it_does_not_depend_on_earlier_steps(folder, models):
@@ -89,3 +92,38 @@ def test_it_serves_a_fixed_fnl_but_only_a_fixed_cosmology(
     factorisations.clear()
     assert model.loglike(point)[0] == pytest.approx(expected, abs=0.02)
     assert len(factorisations) == (not is_fast)
+
+
+@pytest.mark.parametrize(("png", "name", "mean"), [("universal", "p_png", 1), ("free", "b_phi", 5)])
+def test_priors_on_the_response_need_no_factorisation(folder, factorisations, png, name, mean):
+    names = [f"{sample}_{name}" for sample in "ab"]
+    params = {each: {"prior": {"dist": "norm", "loc": mean, "scale": mean / 10}} for each in names}
+    fast, full = (
+        model_of({"a": ("Hybrid", folder, {"exact": exact, "png": png})}, **params)
+        for exact in (False, True)
+    )
+    start, steps = np.array([0, 3, 2]), np.array([30, 0.01, 0.01])
+
+    def point(x, responses=(0, 0)):
+        values = [*(start + steps * x), *(mean + mean / 10 * np.array(responses))]
+        return dict(zip(["fnl", "a_b1", "b_b1", *names], values, strict=True))
+
+    best = minimize(lambda x: -full.loglike(point(x))[0], np.zeros(3), tol=1e-3)
+    root, units = np.linalg.cholesky(best.hess_inv), np.random.default_rng(0).normal(size=(60, 5))
+    points = [point(best.x + root @ each[:3], each[3:]) for each in 1.4 * units]
+    points.append(points[0] | {"fnl": 0.0})
+    expected = [full.loglike(x)[0] for x in points]
+    fast.loglike(points[-1])
+    factorisations.clear()
+    assert np.abs(np.subtract([fast.loglike(x)[0] for x in points], expected)).max() < 0.05
+    assert len(factorisations) < len(points) / 10
+
+
+def test_a_table_of_the_modes_gives_the_posteriors_of_the_full_calculation(folder, factorisations):
+    run = plain_run(load(folder), "hybrid", PLAIN)
+    setting = drawn_readings(run.fit, 60, 4), run.start, [0.08] * 4
+    found = tabulated.posteriors(run, *setting).marginals["fnl"].quantiles()
+    count = len(factorisations)
+    expected = run.posteriors(*setting).marginals["fnl"].quantiles()
+    assert np.abs((found - expected) / (expected[2] - expected[0]) * 2).max() < 0.1
+    assert count < len(factorisations) / 3

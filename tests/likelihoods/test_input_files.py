@@ -12,14 +12,23 @@ from cobaya import get_model, run
 from cobaya.log import LoggedError
 from cobaya.yaml import yaml_load_file
 from shared_data import ROOT, SHARED, needs_shared
-from surveys import DEMO
+from surveys import DEMO, geometry
 
 from cobaya_hybrid.cli import main
+from cobaya_hybrid.storage.store import save
+from validation.drawn import with_drawn_data
 
 INPUTS = ROOT / "input_yamls"
 BIN = Path(sys.executable).parent
 # These have tests of their own.
-SPECIAL = {"hybrid_planck", "hybrid_post", "hybrid_post_cuts", "hybrid_minimize", "joint_fnl"}
+SPECIAL = {
+    "hybrid_planck",
+    "hybrid_post",
+    "hybrid_post_cuts",
+    "hybrid_minimize",
+    "joint_fnl",
+    "joint_planck",
+}
 HALVES = ("chi2_spherical", "chi2_cartesian")
 PLANCK_POINT = {"ombh2": 0.022383, "omch2": 0.12011, "theta_MC_100": 1.040909, "ns": 0.96605}
 PLANCK_POINT |= {"logA": np.log(21.00583), "tau": 0.0543, "fnl": 30.0, "b1": 3.5}
@@ -132,3 +141,13 @@ def test_beside_planck_neither_likelihood_moves(read):
     alone = get_model(survey_alone(info)).loglike(PLANCK_POINT)[0]
     assert joint["cobaya_hybrid.HybridLikelihood"] == pytest.approx(alone, abs=0.5)
     assert -2 * joint["planck_2018_highl_plik.TTTEEE_lite_native"] == pytest.approx(584.25, abs=0.1)
+
+
+@needs_shared
+def test_the_joint_run_beside_planck_names_what_its_likelihoods_take(read, tmp_path):
+    samples = {"lrg": {"fiducial_bias": 2.1}, "qso": {"fiducial_bias": 2.3}}
+    save(with_drawn_data(geometry(samples=samples, k_hyb=0.02).data), tmp_path / "data")
+    info = read("joint_planck") | {"packages_path": str(SHARED / "data/planck")}
+    info["likelihood"]["cobaya_hybrid.HybridLikelihood"]["data_dir"] = str(tmp_path / "data")
+    model = get_model(info)
+    assert model.prior.d() == 16 and np.isfinite(model.logpost(model.prior.reference()))

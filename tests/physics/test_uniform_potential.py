@@ -44,7 +44,7 @@ def responses(theory, population):
         lambda s: np.ones((1, s.size)), Cone(radial, theory.epochs, population), 0.02
     )
     spline = SplineSpace(np.linspace(1e-6, 1, 80))
-    uniform, amplitudes = spline.coefficients(np.ones(80), axis=0), theory.amplitudes(WAVENUMBER)
+    uniform, amplitudes = spline.coefficients(np.ones(80)), theory.amplitudes(WAVENUMBER)
     values = []
     for piece in Field(population).at(TRACER).pieces(theory, probes.s):
         if not piece.plane_parallel and piece.operator != Local(1):
