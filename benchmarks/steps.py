@@ -94,7 +94,7 @@ def fixed_run(folder: Path, **options: Any) -> Any:
     params = data.survey["fiducial"] | {"fnl": {"prior": [-1e3, 1e3], "ref": 0.0, "proposal": 2}}
     for name, tracer in data.fiducial_tracers.items():
         own = _NUISANCE | {"b1": {"prior": [0.1, 10], "ref": tracer.b1, "proposal": 0.005}}
-        p_png = (data.survey["samples"][name] if name else data.survey)["fiducial_p_png"]
+        p_png = data.fiducial_p(name)
         own["p_png"] = {"prior": {"dist": "norm", "loc": p_png, "scale": 0.1}, "ref": p_png}
         params |= {own_name(name, key): dict(value) for key, value in own.items()}
     block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder), **options}

@@ -45,8 +45,9 @@ def main() -> None:
     rows = []
     for path in _SURVEYS:
         survey, folder = read_samples(path).first, RESULTS / "forecasts" / path.stem
-        truth = {"fnl": 0.0, "b1": survey.fiducial_bias or 0, "p_png": survey.fiducial_p_png}
-        result = forecast(prepare(path, folder, force=True, threads=TEAM.threads), truth)
+        data = prepare(path, folder, force=True, threads=TEAM.threads)
+        truth = {"fnl": 0.0, "b1": survey.fiducial_bias or 0, "p_png": data.fiducial_p("")}
+        result = forecast(data, truth)
         print(result, flush=True)
         for kind in KINDS:
             errors = result.errors[kind]

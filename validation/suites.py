@@ -37,7 +37,8 @@ def truth_of(data: Dataset, fnl: float) -> dict[str, float]:
 
 
 def tracers_of(data: Dataset, fnl: float) -> dict[str, Tracer]:
-    return {name: Tracer.universal(each.b1, fnl) for name, each in data.fiducial_tracers.items()}
+    biases = data.fiducial_tracers.items()
+    return {name: Tracer.universal(each.b1, fnl, data.fiducial_p(name)) for name, each in biases}
 
 
 def mocks_of(prepared: Prepared, fnl: float, count: int, kind: str) -> list[Reading]:

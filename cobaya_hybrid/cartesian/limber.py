@@ -20,14 +20,36 @@ from scipy.special import eval_legendre
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.cartesian.model import Taper, Window
 from cobaya_hybrid.maths.quadrature import gauss_panels, gauss_rule
-from cobaya_hybrid.physics.cosmology import LinearTheory
+from cobaya_hybrid.physics.cosmology import Epochs, LinearTheory
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.population import Strand
 from cobaya_hybrid.physics.product import Product
+from cobaya_hybrid.physics.redshifts import UnrelatedRedshifts
 from cobaya_hybrid.physics.terms import Local, Path
 from cobaya_hybrid.selection.radial import RadialSelection
 
 _LENSES = gauss_panels(np.array([0, 0.02, 0.06, 0.18, 0.5, 1]), 5)
 _TREND_NODES = 12
+
+
+def _rule(
+    strand: Strand, epochs: Epochs, radial: RadialSelection, s: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The true places of a strand's objects that are seen at `s`, and their weights."""
+    redshifts = strand.redshifts(epochs)
+    true, chances = redshifts.rule(s, 19, reach=3.6, floor=0.02)
+    chances = chances * strand.share_at(epochs, s)[:, None]
+    if not radial.is_blind:
+        return true, chances
+    # The galaxies at all other distances enter with negative weights.
+    shells, volume = radial.shells()
+    others, counts = gauss_rule(shells, volume * radial.window(shells), _TREND_NODES)
+    trend = radial.trend(others, counts, s).T * strand.share_at(epochs, others)
+    if isinstance(redshifts, UnrelatedRedshifts):  # which have the same places
+        return true, chances - np.outer(trend.sum(axis=1), redshifts.rule(s, 19)[1][0])
+    places, weights = redshifts.rule(others, 7, reach=2.7, floor=0.02)
+    weights = -(trend[..., None] * weights).reshape(s.size, -1)
+    return np.hstack([true, np.tile(places.ravel(), (s.size, 1))]), np.hstack([chances, weights])
 
 
 class Column:
@@ -42,18 +64,11 @@ class Column:
         k: FloatArray,
     ) -> None:
         self.theory, self.size, self.degrees = theory, len(field.components), np.outer(k, s)
-        redshifts = field.population.true_redshifts(theory.epochs)
-        true, self.chances = redshifts.rule(s, 19, reach=3.6, floor=0.02)
-        if radial.is_blind:  # the galaxies at all other distances enter with negative chances
-            shells, volume = radial.shells()
-            others, counts = gauss_rule(shells, volume * radial.window(shells), _TREND_NODES)
-            places, chances = redshifts.rule(others, 7, reach=2.7, floor=0.02)
-            chances = -radial.trend(others, counts, s).T[..., None] * chances
-            true = np.hstack([true, np.tile(places.ravel(), (s.size, 1))])
-            self.chances = np.hstack([self.chances, chances.reshape(s.size, -1)])
-        self.r = theory.along(true).distance
+        rules = [_rule(strand, theory.epochs, radial, s) for strand in field.strands]
+        places, self.chances = [true for true, _ in rules], np.hstack([x for _, x in rules])
+        self.r = theory.along(np.hstack(places)).distance
         self.depth = self.r.max(axis=1, keepdims=True)
-        self.pieces = field.pieces(theory, true)
+        self.pieces = field.joined_pieces(theory, places)
 
     def wavenumbers(self, x: FloatArray) -> FloatArray:
         return self.degrees[..., None] / x
@@ -85,9 +100,12 @@ def limber_templates(
     product: Product,
     radials: Sequence[RadialSelection],
     k: FloatArray,
-    taper: Taper = np.ones_like,
-) -> FloatArray:
-    """P_l of each of `product.pairs`, as (template, l, k). `taper(q)` multiplies the power."""
+    taper: Taper = np.zeros_like,
+) -> tuple[FloatArray, FloatArray]:
+    """P_l of each of `product.pairs` as (template, l, k): all of it, and a part.
+
+    That part is the cross term of lensing and density, with the power times 1 - `taper(q)`.
+    """
     columns = [
         Column(*side, radial, window.distances, k)
         for side, radial in zip(product.sides(), radials, strict=False)
@@ -95,8 +113,10 @@ def limber_templates(
     weights = (window.weights * window.distances**2)[:, None]
 
     def summed(first: FloatArray, second: FloatArray, x: FloatArray) -> FloatArray:
-        measure = weights / x**2 * taper(columns[0].wavenumbers(x))
-        return np.asarray(np.einsum("iksx,jksx->ijk", first * measure, second))
+        factors = np.array([np.ones_like(q := columns[0].wavenumbers(x)), 1 - taper(q)])
+        return np.asarray(
+            np.einsum("iksx,jksx,aksx->ijak", first, second, factors * weights / x**2)
+        )
 
     depth = np.minimum(columns[0].depth, columns[-1].depth)
     x, dx = depth * _LENSES[0], depth * _LENSES[1]
@@ -105,7 +125,9 @@ def limber_templates(
         summed(near.galaxies(), far.lenses(near.r), near.r)
         for near, far in zip(columns, columns[::-1], strict=True)
     ]
-    power = summed(lenses[0] * dx, lenses[-1], x) + lensed[0] + lensed[-1].swapaxes(0, 1)
+    power = lensed[0] + lensed[-1].swapaxes(0, 1)
+    power[:, :, 0] += summed(lenses[0] * dx, lenses[-1], x)[:, :, 0]
     ells = np.array(window.ells)[:, None]
     factor = (2 * ells + 1) * eval_legendre(ells, 0) * np.pi / k
-    return np.array([factor * power[pair] for pair in product.pairs])
+    whole, part = (np.array([factor * power[i, j, a] for i, j in product.pairs]) for a in (0, 1))
+    return whole, part

@@ -5,11 +5,13 @@
 F is the sum of the field's plane-parallel terms for the true wavevector q, whose parts are k s / r
 across the line of sight and k gamma along it (Alcock & Paczynski 1979). sigma is the error of a
 distance. A prime marks the second sample, and the mean is over the product of the two windows.
+With interlopers, P is a sum of such terms over the pairs of kinds (`physics.close_pairs`).
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import eval_legendre
@@ -18,6 +20,7 @@ from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.base.keys import Key
 from cobaya_hybrid.cartesian.bins import ELLS
 from cobaya_hybrid.maths.quadrature import gauss_panels
+from cobaya_hybrid.physics.close_pairs import close_pairs
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.population import Population
@@ -65,12 +68,25 @@ def model_ells(populations: Iterable[Population]) -> tuple[int, ...]:
     return ELLS if all(each.has_true_redshifts for each in populations) else DAMPED_ELLS
 
 
+class Waves(NamedTuple):
+    """The true waves behind the observed ones (Wang et al. 2020, eqs. 2.12 and 2.13).
+
+    All but the first have the axes (t, mu, k), or one mu if only transverse waves count.
+    """
+
+    true: FloatArray  # the fiducial distances t of the true redshifts
+    q: FloatArray
+    parallel: FloatArray  # the part of q along the line of sight
+    weights: FloatArray  # they sum the true power to the observed one
+
+
 def _distant_field(
-    theory: LinearTheory, field: Field, s: FloatArray, q: FloatArray, parallel: FloatArray
+    theory: LinearTheory, field: Field, strand: int, waves: Waves, amplitudes: FloatArray
 ) -> FloatArray:
-    """F with axes (component, s, mu, k), for waves `q` with these parts along the line of sight."""
-    amplitudes, total = theory.amplitudes(q), np.zeros((len(field.components), *q.shape))
-    for piece in field.pieces(theory, s, distant=True):
+    """One strand's F with axes (component, t, mu, k), from the theory's `amplitudes` at q."""
+    s, q, parallel, _ = waves
+    total = np.zeros((len(field.components), *q.shape))
+    for piece in field.pieces(theory, s, True, strand):
         profile = piece.profile[:, None, None] * (
             1 if piece.operator == Local() else -(parallel**2)
         )
@@ -92,29 +108,53 @@ class Window:
     def angles(self) -> Angles:
         return angles(self.matrix.shape[2])
 
-    def waves(self, product: Product) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """The true waves behind the observed ones (Wang et al. 2020, eqs. 2.12 and 2.13).
-
-        It returns the fiducial distances t of the true redshifts and, with axes (t, mu, k), q, its
-        part along the line of sight, and the weights that sum the true power to the observed one.
-        """
-        sides = [field.population.true_redshifts(each.epochs) for each, field in product.sides()]
-        mu = self.angles.mu[:, None]
-        true, stretch, chances = sides[0].close_pairs(sides[-1], self.distances, self.k * mu)
-        line = product.theories[0].along(true)
-        across = (self.distances[:, None] / line.distance).reshape(-1, 1, 1)
-        gamma = (line.gamma * stretch).reshape(-1, 1, 1)
-        parallel = self.k * mu * gamma
-        q = np.sqrt(parallel**2 + (1 - mu**2) * (self.k * across) ** 2)
-        weights = (self.weights[:, None, None, None] * chances).reshape(q.shape)
-        return true.ravel(), q, parallel, weights * (gamma * across**2)
+    def waves(self, product: Product, strands: Sequence[int] = (0, 0)) -> Waves | None:
+        """The waves of two `strands`, one from each side, or None if those do not correlate."""
+        s, mu, theory = self.distances, self.angles.mu[:, None], product.theories[0]
+        sides = [
+            (product.fields[i].strands[strands[i]], product.theories[i].epochs) for i in (0, -1)
+        ]
+        first, second = (strand.redshifts(epochs) for strand, epochs in sides)
+        depth = np.sqrt(12 * self.weights @ (s - self.weights @ s) ** 2)
+        if (pairs := close_pairs(first, second, s, self.k * mu, depth)) is None:
+            return None
+        line = theory.along(pairs.true)
+        across, gamma = (x.reshape(-1, 1, 1) for x in (s[:, None] / line.distance, line.gamma))
+        parallel, q = np.zeros((1, 1, 1)), self.k * across
+        if pairs.stretch is not None:
+            gamma = gamma * pairs.stretch.reshape(-1, 1, 1)
+            parallel = self.k * mu * gamma
+            q = np.sqrt(parallel**2 + (1 - mu**2) * q**2)
+        shares = self.weights * np.prod([strand.share_at(epochs, s) for strand, epochs in sides], 0)
+        weights = (shares[:, None, None, None] * pairs.weights).reshape(len(q), mu.size, -1)
+        return Waves(pairs.true.ravel(), q, parallel, weights * (gamma * across**2))
 
     def templates(self, product: Product, taper: Taper | None = None) -> FloatArray:
-        """P(k, mu) for `product.pairs`, as (template, mu and k). `taper(q)` multiplies it."""
-        s, q, parallel, weight = self.waves(product)
-        sides = [_distant_field(*side, s, q, parallel) for side in product.sides()]
-        weighted = sides[0] * (weight * taper(q) if taper else weight)
-        return np.array([np.sum(weighted[i] * sides[-1][j], 0).ravel() for i, j in product.pairs])
+        """P(k, mu) for `product.pairs`, as (template, mu and k).
+
+        With a `taper`, the same rows follow again with the power times `taper(q)`.
+        """
+        first, second = np.transpose(product.pairs)
+        total = np.zeros((1 + bool(taper), first.size, self.angles.mu.size, self.k.size))
+        for strands in np.ndindex(*(len(product.fields[side].strands) for side in (0, -1))):
+            if product.is_auto and strands[0] > strands[1]:
+                continue
+            if (waves := self.waves(product, strands)) is None:
+                continue
+            spectra = [theory.amplitudes(waves.q) for theory in product.theories]
+            ends = (0,) if product.is_auto and strands[0] == strands[1] else (0, -1)
+            fields = [
+                _distant_field(
+                    product.theories[i], product.fields[i], strands[i], waves, spectra[i]
+                )
+                for i in ends
+            ]
+            power = fields[0][first] * fields[-1][second]
+            if product.is_auto and len(ends) > 1:
+                power += fields[1][first] * fields[0][second]
+            for rows, factor in zip(total, [1, taper(waves.q) if taper else 0], strict=False):
+                rows += np.einsum("ptuk,tuk->puk", power, waves.weights * factor)
+        return total.reshape(-1, total.shape[2] * self.k.size)
 
     def across(self, product: Product) -> FloatArray:
         """The weights (l', k) that sum the model's multipoles to its power at mu = 0.
@@ -152,8 +192,11 @@ class Window:
 
     def multipoles(self, power: FloatArray, *tracers: Tracer) -> FloatArray:
         """Multipoles as (l, bin), of summed templates and any `tracers`' damping and noise."""
-        model, white = self.convolved(power[None], *tracers)[0], white_power(tracers)
-        return np.asarray(model + white * self._white if white else model)
+        return self.with_white(self.convolved(power[None], *tracers)[0], tracers)
+
+    def with_white(self, model: FloatArray, tracers: Sequence[Tracer]) -> FloatArray:
+        """The multipoles `model`, plus those of any `shot_offset`."""
+        return model + white * self._white if (white := white_power(tracers)) else model
 
     def power(self, theory: LinearTheory, population: Population, tracer: Tracer) -> FloatArray:
         """P(k, mu) before the window and the fingers of God, with axes (mu, k)."""

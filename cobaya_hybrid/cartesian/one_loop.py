@@ -8,7 +8,7 @@
 The first term damps the acoustic oscillations P_w (Chen, Vlah & White 2020), and e^x damps them in
 the loops and in P too. C holds the counterterms, in the basis of Maus et al. 2024. Only a sample
 with itself has the stochastic terms. The sum is averaged over the light cone like the linear model,
-with b1, f and the growth at each distance.
+with b1, f and the growth at each distance. Interlopers are linear, and dilute the addition.
 """
 
 from collections import defaultdict
@@ -96,8 +96,10 @@ def _amplitudes(tracer: Tracer, sigma8: float) -> tuple[FloatArray, FloatArray]:
 class LoopSpectrum:
     """The addition to one spectrum's multipoles."""
 
-    def __init__(self, window: Window, bins: Bins, is_auto: bool) -> None:
-        self.window = window
+    def __init__(self, window: Window, bins: Bins, product: Product) -> None:
+        self.window, is_auto = window, product.is_auto
+        self._populations = [field.population for field in product.fields]
+        self._z = product.theories[0].epochs.fiducial.to_redshift(window.distances)
         labels = [*_ONE_WAY, *((j, i, n) for i, j, n in _ONE_WAY if i != j)]
         self._labels = labels + [(ONE, _SN2, 0), (ONE, _SN4, 0)] * is_auto
         *self._sides, self._powers = np.transpose(self._labels)
@@ -108,7 +110,9 @@ class LoopSpectrum:
 
     def templates(self, loops: Loops, product: Product) -> FloatArray:
         """The factor of each label in P(k, mu), with axes (template, mu and k)."""
-        (s, q, parallel, weight), theory = self.window.waves(product), product.theories[0]
+        waves, theory = self.window.waves(product), product.theories[0]
+        assert waves is not None
+        s, q, parallel, weight = waves
         sides = [_bias_and_rate(each, field.population, s) for each, field in product.sides()]
         power, f = pivot_power(theory) * theory.along(s).growth ** 2, sides[0][1, :, None, None]
         terms: dict[Label, FloatArray] = defaultdict(lambda: np.zeros_like(q))
@@ -122,6 +126,14 @@ class LoopSpectrum:
             rows.append(np.einsum("s,suk,suk->uk", evolution, weight, term).ravel())
         return np.array(rows)
 
+    def _dilution(self, tracers: Sequence[Tracer]) -> float:
+        """The share of the pairs that are two targets."""
+        shares = self.window.weights
+        for side in (0, -1):
+            if (own := self._populations[side]).interlopers:
+                shares = shares * np.interp(self._z, *own.target_share(vars(tracers[side])))
+        return 1.0 if shares is self.window.weights else float(shares.sum())
+
     def expansion(
         self, templates: FloatArray, tracers: Sequence[Tracer], sigma8: Sequence[float]
     ) -> FloatArray:
@@ -131,6 +143,7 @@ class LoopSpectrum:
         """
         (a, da), (b, db) = (_amplitudes(tracers[side], sigma8[side]) for side in (0, -1))
         growth = ((tracers[0].f_scale + tracers[-1].f_scale) / 2) ** self._powers
+        growth *= self._dilution(tracers)
         first, second = a[self._sides[0]], b[self._sides[1]]
         slopes = [da[:, None] * self._linear[0] * second, db[:, None] * self._linear[1] * first]
         weights = np.vstack([first * second, *([sum(slopes)] if len(tracers) == 1 else slopes)])

@@ -174,7 +174,7 @@ def selection_faults(keys: SampleKeys, setup: SampleSetup, b1: float) -> list[st
     edges = galaxies.edges
     has_redshifts = keys.galaxies.has_redshifts or keys.z_range is not None
     places = Places(setup.volume.frame, setup.volume.distances if has_redshifts else None)
-    clustering = ExpectedScatter(setup.theory, setup.population, b1, keys.fiducial_p_png, edges)
+    clustering = ExpectedScatter(setup.theory, setup.population, b1, setup.fiducial_p(keys), edges)
 
     sky = SkyChecks(by_pixel, clustering.projected(by_shell.expected), places)
     faults = _sky_faults(keys, setup, sky)

@@ -30,7 +30,7 @@ def _add_truth(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--b1", type=_number(float, *BIAS_RANGE), help=text)
     text = "local f_NL (default: 0)"
     parser.add_argument("--fnl", type=_number(float, -MAX_FNL, MAX_FNL), default=0.0, help=text)
-    text = "b_phi = 2 delta_c (b1 - P) (default: the survey's fiducial_p_png)"
+    text = "b_phi = 2 delta_c (b1 - P) (default: the survey's p_png, or its fiducial_p_png)"
     parser.add_argument(
         "--p-png", type=_number(float, -MAX_P_PNG, MAX_P_PNG), metavar="P", help=text
     )

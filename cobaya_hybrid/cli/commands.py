@@ -7,7 +7,7 @@ from argparse import Namespace
 from dataclasses import asdict, replace
 from getpass import getpass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 from pydantic import ValidationError
@@ -19,47 +19,69 @@ from cobaya_hybrid.files.text.decoding import decoded
 from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.machine.parallel import Team
+from cobaya_hybrid.physics.parameters import PARAMETERS
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.atomic import check_file_target, whole
 from cobaya_hybrid.survey.config import DEFAULT_BIAS
+from cobaya_hybrid.survey.interlopers import rows_of
 from cobaya_hybrid.survey.samples import SurveyKeys, read_samples
 from cobaya_hybrid.survey.sections import SkyMapFile
 
+if TYPE_CHECKING:
+    from cobaya_hybrid.setup.survey import SurveySetup
 
-def _truth(args: Namespace, survey: SurveyKeys) -> tuple[dict[str, float], dict[str, Tracer]]:
-    """The true values by their full names, and their tracers. A flag's value serves all samples."""
-    naming, truth = Naming.of(FitOptions(), list(survey.members)), {"fnl": args.fnl}
+
+def _truth(
+    args: Namespace, survey: SurveyKeys, setups: "SurveySetup | None" = None
+) -> tuple[dict[str, float], dict[str, Tracer]]:
+    """The true values by their full names, and their tracers. A flag's value serves all samples.
+
+    Without the `setups`, which hold the survey's tables, this only checks the flags.
+    """
+    known = {name: rows_of(keys.interlopers) for name, keys in survey.members.items()}
+    p_png = dict.fromkeys(known, 1.0)
+    for name, setup in setups.members.items() if setups else ():
+        known[name] = setup.population.parameters(setup.theory.epochs.effective_z)
+        p_png[name] = setup.fiducial_p(survey.members[name])
+    naming, truth = Naming.of(FitOptions(), known), {"fnl": args.fnl}
     for name, keys in survey.members.items():
         truth[naming.name(name, "b1")] = args.b1 or keys.fiducial_bias or DEFAULT_BIAS
-        truth[naming.name(name, "p_png")] = (
-            keys.fiducial_p_png if args.p_png is None else args.p_png
-        )
-    known = [name for name, row in naming.inputs.items() if row.role in ("offset", "shape")]
+        truth[naming.name(name, "p_png")] = p_png[name] if args.p_png is None else args.p_png
+    allowed = [
+        name
+        for name, row in naming.inputs.items()
+        if row.role in ("offset", "shape") or row.name not in PARAMETERS
+    ]
     for name, _, value in (text.partition("=") for text in args.set):
         try:
             number = float(value)
         except ValueError:
             number = math.nan
-        if name not in known or not math.isfinite(number):
+        if name not in allowed or not math.isfinite(number):
             raise InputError(
-                f"--set: expected NAME=NUMBER, for one of {', '.join(known)} (got {name}={value})"
+                f"--set: expected NAME=NUMBER, for one of {', '.join(allowed)} (got {name}={value})"
             )
         truth[name] = number
-    return truth, naming.tracers(truth)
+    tracers = naming.tracers(truth)
+    for name, setup in setups.members.items() if setups else ():
+        scales = [getattr(tracers[name], each.scale) for each in setup.population.interlopers]
+        if min(scales, default=0) < 0 or not setup.population.has_targets(vars(tracers[name])):
+            raise InputError("--set: the interlopers' shares must be positive, with a sum below 1")
+    return truth, tracers
 
 
-def _study(args: Namespace) -> tuple[SurveyKeys, dict[str, float]]:
-    """The survey with its covariance set at the true biases, and the true parameters."""
+def _study(args: Namespace) -> SurveyKeys:
+    """The survey with its covariance set at the true biases."""
     if args.output:
         check_file_target(args.output, args.force, "a JSON file")
     samples = read_samples(args.survey)
     if samples.first.multipoles is not None:
         raise InputError(f"{args.survey}: `{args.command}` needs a survey without `multipoles`")
-    (truth, tracers), members = _truth(args, samples), {}
+    tracers, members = _truth(args, samples)[1], {}
     for name, keys in samples.members.items():
         bias = keys.fiducial_bias or tracers[name].b1
         members[name] = keys.model_copy(update={"fiducial_bias": bias})
-    return replace(samples, members=members), truth
+    return replace(samples, members=members)
 
 
 def _needs_galaxies(samples: SurveyKeys) -> bool:
@@ -116,7 +138,8 @@ def mock(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.mock import write_mock
 
     samples = read_samples(args.survey)
-    tracers = args.randoms or _truth(args, samples)[1]
+    _truth(args, samples)
+    tracers = args.randoms or (lambda setups: _truth(args, samples, setups)[1])
     foreground = None if args.foreground is None else _map_file(args.foreground)
     options = args.seed, args.force, foreground, args.foreground_rms
     team.once(lambda: write_mock(samples, args.output, tracers, *options))
@@ -128,7 +151,7 @@ def validate(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks
     from cobaya_hybrid.studies.validate import validate as run
 
-    samples, truth = _study(args)
+    samples = _study(args)
     if args.catalogues:
         samples, sources = _with_catalogues(samples, args.catalogues)
     with threadpool_limits(team.threads):
@@ -136,10 +159,11 @@ def validate(args: Namespace, team: Team) -> None:
         prepared = prepare_survey(samples, team, with_galaxies, for_mocks=True)
     setups, measurer = prepared.setups, prepared.measurer
     assert measurer is not None
+    truth, tracers = _truth(args, samples, setups)
     if args.catalogues:
         mocks = measure_catalogues(samples, setups, measurer, sources, team)
     else:
-        tracers, seeds = _truth(args, samples)[1], (args.seed, args.mocks)
+        seeds = args.seed, args.mocks
         mocks = measure_mocks(setups, measurer, args.kind, tracers, seeds, team)
     methods = args.likelihoods or (KINDS if samples.first.k_hyb else ["cartesian"])
     with threadpool_limits(1):
@@ -150,9 +174,10 @@ def forecast(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
     from cobaya_hybrid.studies.forecast import forecast as run
 
-    samples, truth = _study(args)
+    samples = _study(args)
     with threadpool_limits(team.threads):
-        data = prepare_survey(samples, team, _needs_galaxies(samples)).data
+        prepared = prepare_survey(samples, team, _needs_galaxies(samples))
+    data, truth = prepared.data, _truth(args, samples, prepared.setups)[0]
     # One thread, as a chain has, for the times that it reports.
     with threadpool_limits(1):
         team.once(lambda: _report(run(data, truth, args.free_growth), args))

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.mock import write_mock
 from cobaya_hybrid.pipeline.prepare import prepare
 from cobaya_hybrid.storage.atomic import whole
-from cobaya_hybrid.survey.samples import read_samples
+from cobaya_hybrid.survey.samples import SurveyKeys, read_samples
 
 # As `make demo-data` has them.
 _TRUTH, _SEED = Tracer(b1=3.5), 0
@@ -30,6 +31,11 @@ def _relocated(text: str, folder: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _tracers(survey: SurveyKeys, _: object) -> dict[str, Tracer]:
+    biases = {name: keys.fiducial_bias or 0 for name, keys in survey.members.items()}
+    return {name: Tracer(b1) if name else _TRUTH for name, b1 in biases.items()}
+
+
 def write_example(folder: Path, joint: bool, threads: int, progress: bool) -> None:
     if folder.is_file() or (folder.is_dir() and any(folder.iterdir())):
         raise InputError(f"{folder} exists and is not an empty directory; choose another")
@@ -43,9 +49,7 @@ def write_example(folder: Path, joint: bool, threads: int, progress: bool) -> No
         names = {"survey.yaml": "data"} | ({"joint_survey.yaml": "joint_data"} if joint else {})
         for file, directory in names.items():
             survey = read_samples(draft / file)
-            biases = {name: keys.fiducial_bias or 0 for name, keys in survey.members.items()}
-            tracers = {name: Tracer(b1) if name else _TRUTH for name, b1 in biases.items()}
-            write_mock(survey, None, tracers, _SEED, force=False)
+            write_mock(survey, None, partial(_tracers, survey), _SEED, force=False)
             prepare(draft / file, draft / directory, threads=threads, progress=progress)
     run = folder / ("joint_fnl.yaml" if joint else "hybrid_fnl.yaml")
     note(f"wrote {folder}; next: cobaya-run {shlex.quote(str(run))}")

@@ -11,7 +11,7 @@ For a cross multipole, K holds both masks, and the two functions are the two sam
 `angular_constraint: all`, each function first loses its polynomial trend in distance.
 
 The sum gives the lowest bins, as a correction to the plane-parallel model. Both are taken with
-the same taper on the matter field's short waves, for which it and Limber's lensing are right. In
+the same taper on the matter field's short waves, for which it is right; their lensing is in H^L. In
 higher bins the correction is Limber's lensing, and a rest that falls as P_0 / k^2.
 """
 
@@ -38,7 +38,7 @@ from cobaya_hybrid.spherical.kernels import RadialKernels
 # Bins that end below this k R are exact. So is the first, unless it ends above the second.
 PHASE, MAX_PHASE = 105.0, 300.0
 # Matter waves are followed to this multiple of those bins' k R, and at least to the next q R; or
-# to the last, for lenses well in front of the galaxies. The taper starts at this share of that.
+# to the last, for lenses or interlopers well in front. The taper starts at this share of that.
 _WAVE_REACH, _LEAST_PHASE, _LENSING_PHASE, _TAPER_START = 3.0, 60.0, 400.0, 0.55
 # Radial functions are dropped below this share of a wave's amplitude.
 _NEGLIGIBLE = 3e-5
@@ -94,8 +94,9 @@ class ExactBins:
         near, radius = min(each.r_max for each in radials), max(each.r_max for each in radials)
         self.count = exact_bins(bins, radius)
         k = bins.edges[self.count - 1, 1]
-        is_lensed = any(cone.population.magnification is not None for cone in cones)
-        q_max = max(_WAVE_REACH * k, (_LENSING_PHASE if is_lensed else _LEAST_PHASE) / radius)
+        kinds = [cone.population for cone in cones]
+        is_near = any(each.magnification is not None or each.interlopers for each in kinds)
+        q_max = max(_WAVE_REACH * k, (_LENSING_PHASE if is_near else _LEAST_PHASE) / radius)
         # Short of the kernels' limit, as the true distances may be longer than the fiducial ones.
         self._last_wave = 0.9 * q_max
         self.radials, order = radials, max(each.order for each in radials)
@@ -155,7 +156,7 @@ class Mean:
 
     def _decay(self, product: Product, count: int) -> FloatArray:
         """P_0 / k^2 of a usual bias in the bins after the first `count`, over the last of those."""
-        fields = [Field(field.population, ()).at(Tracer(2.0)) for field in product.fields]
+        fields = [Field(field.population.targets, ()).at(Tracer(2.0)) for field in product.fields]
         power = self.window.templates(Product(product.theories, fields))[0]
         shape = self.window.multipoles(power)[0] / self._k**2
         return np.asarray(shape[count:] / shape[count - 1])
@@ -163,19 +164,16 @@ class Mean:
     def templates(self, product: Product) -> FloatArray:
         """Rows for `product.pairs`, of the window's template and then each bin's correction."""
         window, exact = self.window, self.exact
-        plain = window.templates(product)
         if exact is None:
-            return plain
-        tapered = np.array([*map(window.multipoles, window.templates(product, exact.taper))])
-        low = exact.templates(product) - tapered[..., : exact.count]
+            return window.templates(product)
+        plain, tapered = np.split(window.templates(product, exact.taper), 2)
+        low = exact.templates(product) - window.convolved(tapered)[..., : exact.count]
+        decay, high = self._decay(product, exact.count), np.zeros(())
         if product.has_effects:
-            k = self._k[: exact.count]
-            low += limber_templates(window, product, exact.radials, k, lambda q: 1 - exact.taper(q))
-        decay = self._decay(product, exact.count)
-        high = low[..., -1:] * decay
-        if product.has_effects and decay.size:
-            lasting = limber_templates(window, product, exact.radials, self._k[exact.count - 1 :])
-            high += lasting[..., 1:] - lasting[..., :1] * decay
+            whole, short = limber_templates(window, product, exact.radials, self._k, exact.taper)
+            low += short[..., : exact.count]
+            high = whole[..., exact.count :] - whole[..., exact.count - 1, None] * decay
+        high = high + low[..., -1:] * decay
         return np.hstack([plain, np.concatenate([low, high], axis=-1).reshape(len(plain), -1)])
 
     def multipoles(self, summed: FloatArray, *tracers: Tracer) -> FloatArray:

@@ -51,6 +51,7 @@ class Templates:
     multipoles: dict[Key, FloatArray]
     overlap: dict[Key, FloatArray]
     loops: dict[Key, FloatArray]  # rows of their own
+    undamped: dict[Key, FloatArray]  # the `multipoles` through the window, without fingers of God
     _last: list[tuple[dict[str, Tracer], dict[Key, FloatArray]]] = field(
         default_factory=lambda: [({}, {})], init=False
     )
@@ -121,7 +122,7 @@ class Fit:
         self, data: Dataset, kind: str, options: FitOptions | None = None, cache: Cache = uncached
     ) -> None:
         self.data, self.options, self.cache = data, (options := options or FitOptions()), cache
-        self.naming = Naming.of(options, list(data.by_name))
+        self.naming = Naming.of(options, data.parameters)
         self.fields = _fields(data, self.naming.samples, options)
         self.theories = {name: data.by_name[name].geometry.theory for name in self.fields}
         self.modes = None if kind == "cartesian" else JointModes(data, self.fields, options, cache)
@@ -216,7 +217,10 @@ class Fit:
         multipoles = {key: mean.templates(products[key]) for key, mean in means.items()}
         overlap = self.overlap.traces(modes) if self.overlap else {}
         loops = self.model.templates(theories, {key: products[key] for key in means})
-        return Templates(theories, fields, products, modes, multipoles, overlap, loops)
+        undamped = {
+            key: np.stack([*map(means[key].multipoles, x)], -1) for key, x in multipoles.items()
+        }
+        return Templates(theories, fields, products, modes, multipoles, overlap, loops, undamped)
 
     @cached_property
     def fiducial(self) -> Templates:
@@ -239,11 +243,13 @@ class Fit:
 
     def _expansion(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Expansion:
         assert self.multipoles is not None
-        weights = templates.coefficients(tracers)
-        linear = {
-            key: mean.multipoles(weights[key] @ templates.multipoles[key], *pick(tracers, key))
-            for key, mean in self.multipoles.means.items()
-        }
+        weights, linear = templates.coefficients(tracers), {}
+        for key, mean in self.multipoles.means.items():
+            sides = pick(tracers, key)
+            if sides[0].sigma_v or sides[-1].sigma_v:
+                linear[key] = mean.multipoles(weights[key] @ templates.multipoles[key], *sides)
+            else:
+                linear[key] = mean.window.with_white(templates.undamped[key] @ weights[key], sides)
         return self.model.expansion(linear, templates.loops, templates.theories, tracers)
 
     def models(self, templates: Templates, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:

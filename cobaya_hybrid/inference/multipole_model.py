@@ -105,7 +105,9 @@ def _loop_spectra(
                     f"SFB modes have a linear model and measure the power to "
                     f"{np.sqrt(2 / count):.1%} at best; lower `k_hyb`"
                 )
-    return {key: LoopSpectrum(part.window, part.bins, len(key) == 1) for key, part in parts.items()}
+    return {
+        key: LoopSpectrum(part.window, part.bins, data.product(key)) for key, part in parts.items()
+    }
 
 
 class MultipoleModel:

@@ -11,6 +11,9 @@ from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.parameters import PARAMETERS, Parameter
 from cobaya_hybrid.physics.tracer import Tracer
 
+# Each sample's name, with the rows of its own (`Population.parameters`).
+Known = Mapping[str, Sequence[Parameter]]
+
 
 @dataclass(frozen=True)
 class Naming:
@@ -20,37 +23,53 @@ class Naming:
     prefix: str
     samples: Sequence[str]
     has_loops: bool
+    known: Known
 
     @classmethod
-    def of(cls, options: FitOptions, known: Sequence[str]) -> "Naming":
+    def of(cls, options: FitOptions, known: Known) -> "Naming":
         """The naming of a likelihood with these `options`, whose data have the samples `known`."""
-        samples = options.chosen_samples(known)
-        return cls(options.png, options.prefix, samples, options.model == "one_loop")
+        samples = options.chosen_samples(list(known))
+        return cls(options.png, options.prefix, samples, options.model == "one_loop", known)
 
     def name(self, sample: str, plain: str) -> str:
         """The full name of one sample's parameter."""
-        scope = PARAMETERS[plain].scope
+        scope = PARAMETERS[plain].scope if plain in PARAMETERS else "sample"
         return (
             plain if scope == "run" else self.prefix + own_name(sample * (scope == "sample"), plain)
         )
 
     @cached_property
-    def rows(self) -> list[Parameter]:
-        """The rows of the table that this response and this model have, derived ones too."""
-        rows = [row for row in PARAMETERS.values() if self.png in (row.png or [self.png])]
-        return [row for row in rows if self.has_loops or row.role not in ("loop", "linear")]
+    def rows(self) -> dict[str, dict[str, Parameter]]:
+        """Each sample's rows for this response and this model, derived ones too."""
+
+        def is_used(row: Parameter) -> bool:
+            is_loop = row.role in ("loop", "linear")
+            return self.png in (row.png or [self.png]) and (self.has_loops or not is_loop)
+
+        tables = {each: [*PARAMETERS.values(), *self.known[each]] for each in self.samples}
+        return {each: {x.name: x for x in rows if is_used(x)} for each, rows in tables.items()}
 
     @cached_property
     def _by_sample(self) -> dict[str, dict[str, str]]:
-        plain = [row.name for row in self.rows if row.role != "derived"]
-        return {each: {self.name(each, name): name for name in plain} for each in self.samples}
+        return {
+            each: {
+                self.name(each, name): name for name, row in rows.items() if row.role != "derived"
+            }
+            for each, rows in self.rows.items()
+        }
+
+    @cached_property
+    def _defaults(self) -> dict[str, dict[str, float]]:
+        return {
+            each: {row.name: row.default for row in self.known[each] if row.name in rows}
+            for each, rows in self.rows.items()
+        }
 
     @cached_property
     def inputs(self) -> dict[str, Parameter]:
         """The row of each parameter that the likelihood takes, by its full name."""
-        return {
-            n: PARAMETERS[plain] for own in self._by_sample.values() for n, plain in own.items()
-        }
+        pairs = self._by_sample.items()
+        return {n: self.rows[each][plain] for each, own in pairs for n, plain in own.items()}
 
     def owners(self, names: Collection[str]) -> list[tuple[str, str]]:
         """The sample and the plain name of each of these full `names`."""
@@ -60,7 +79,10 @@ class Naming:
     def tracers(self, values: Mapping[str, float]) -> dict[str, Tracer]:
         """Each sample's tracer, from values under their full names. Absent ones take defaults."""
         return {
-            sample: Tracer.of({plain: values[n] for n, plain in names.items() if n in values})
+            sample: Tracer.of(
+                self._defaults[sample]
+                | {plain: values[n] for n, plain in names.items() if n in values}
+            )
             for sample, names in self._by_sample.items()
         }
 

@@ -111,6 +111,12 @@ class Run:
         usual = {name: row.default + self.offsets.get(name, 0) for name, row in rows.items()}
         return {n: (usual | values).get(n, prior.median()) for n, prior in self.priors.items()}
 
+    @property
+    def middle(self) -> dict[str, float]:
+        """The varied inputs where each sampled parameter is at the median of its prior."""
+        values = self._to_inputs({name: float(x.median()) for name, x in self.priors.items()})
+        return {name: values[name] for name in self.varied}
+
     def at(self, points: FloatArray) -> list[dict[str, Tracer]]:
         """The tracers at each row of values of the sampled parameters."""
         values = (dict(zip(self.priors, point, strict=True)) for point in points.tolist())

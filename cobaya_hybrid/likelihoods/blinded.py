@@ -1,4 +1,4 @@
-"""What a run on blinded data needs: flat priors, a good start, and no way to the offset."""
+"""What a run on blinded data needs: flat priors on what is blinded, and a good start."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -29,13 +29,7 @@ def _other_users(model: Any, name: str, ours: Collection[Any]) -> list[str]:
 
 
 def check_parameters(model: Any, run: Run, ours: Collection[Any]) -> Iterator[str]:
-    """Refuse what would show the offset, or could not be unblinded. The result is warnings."""
-    for name in run.varied:
-        if run.naming.inputs[name].role == "response" and name not in run.offsets:
-            raise InputError(
-                f"{name}: its degeneracy with f_NL would show the blinding offset; fix it, or use "
-                "`png: product`"
-            )
+    """Refuse what could not be unblinded. The result is warnings."""
     for name in run.offsets:
         rule = f"{name}: the data are blinded, so it must be sampled with a flat prior"
         if name in run.constants:
@@ -56,9 +50,11 @@ def start_near_peak(model: Any, run: Run) -> None:
     naming, data = run.naming, run.fit.data
     if not (names := [name for name in run.offsets if name in run.priors]):
         return
+    # A response that varies counts at the middle of its prior.
+    values = run.constants | run.middle
     held = {
-        own_name(sample, plain): run.constants[naming.name(sample, plain)]
-        for sample, plain in naming.owners(run.constants)
+        own_name(sample, plain): values[naming.name(sample, plain)]
+        for sample, plain in naming.owners(values)
         if plain == "p_png"
     }
     options = FitOptions(samples=[*filter(None, naming.samples)] or None)
@@ -71,7 +67,9 @@ def start_near_peak(model: Any, run: Run) -> None:
         (sample, _), *_ = naming.owners([name])
         # Both runs' b_phi f_NL for a unit of their parameter, at the same bias.
         unit = {naming.name(each, "b1"): peak[own_name(each, "b1")] for each in naming.samples}
-        response = run.tracers(unit | run.offsets | {name: run.offsets[name] + 1})[sample].png
+        response = run.tracers(values | unit | run.offsets | {name: run.offsets[name] + 1})[
+            sample
+        ].png
         scale = plain.tracers(peak | {"fnl": 1.0})[sample].png / (response or 1.0)
         centre, error = scale * median, abs(scale) * (high - low) / 2
         limits = naming.inputs[name].limits

@@ -21,6 +21,7 @@ from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods import blinded, run_checks
 from cobaya_hybrid.likelihoods.defaults import (
     FIRST_OPTIONS,
+    ONE_SAMPLE,
     default_params,
     documented_params,
     is_recorded,
@@ -63,15 +64,16 @@ class SurveyLikelihood(Likelihood):
     def get_modified_defaults(
         cls, defaults: dict[str, Any], input_options: Mapping[str, Any] | None = None
     ) -> dict[str, Any]:
-        given = input_options or {}
-        options, known, choice, seal = {**defaults, **given}, [""], FitOptions(), None
+        given, known = input_options or {}, ONE_SAMPLE
+        options, choice, seal = {**defaults, **given}, FitOptions(), None
         defaults = {key: x for key, x in defaults.items() if key in FIRST_OPTIONS or key in given}
         # Faults in the options are left for `initialize`, which reports them.
         with suppress(InputError, OSError):
             choice = FitOptions.among(options)
             # As an option it is saved with the chain, and Cobaya will not resume if it changes.
-            manifest = store.read_manifest(Path(choice.data_dir).expanduser())
-            defaults["data_checksum"], known = manifest["checksum"], store.sample_names(manifest)
+            manifest = store.read_manifest(folder := Path(choice.data_dir).expanduser())
+            defaults["data_checksum"] = manifest["checksum"]
+            known = store.sample_parameters(folder, manifest)
             if choice.asimov is None and (seal := store.manifest_seal(manifest)):
                 defaults["blinded"] = seal.tag
         with suppress(InputError):
@@ -175,6 +177,7 @@ class SurveyLikelihood(Likelihood):
                 for warning in blinded.check_parameters(model, run, ours):
                     self.mpi_warning(warning)
                 blinded.start_near_peak(model, run)
+            self._mixed = run_checks.varied_mixtures(run)
         is_fixed = not any(self._helper in each for each in model.sampled_dependence.values())
         self._fast = self._helper.run = FastRun(run, is_fixed)
 
@@ -207,6 +210,9 @@ class SurveyLikelihood(Likelihood):
                 _derived[name("", "chi2_spherical")] = np.asarray(scores.chi2_spherical).item()
             if fit.multipoles:
                 _derived[name("", "chi2_cartesian")] = scores.chi2_cartesian.item()
+        for sample, population in self._mixed.items():
+            if not population.has_targets(vars(tracers[sample])):
+                return -np.inf
         loglike: float = scores.loglike.item()
         if loglike != loglike:
             raise LoggedError(self.log, "ln L is not a number at %s", params_values)

@@ -7,13 +7,14 @@ sees, and is saved only by a run that sets it. A run that changes one is then re
 be. Such a default is thus unrecorded: it must give the earlier ln L, and must never change.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from cobaya_hybrid.inference.naming import Naming
+from cobaya_hybrid.inference.naming import Known, Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.physics.parameters import PARAMETERS, Parameter
 
+ONE_SAMPLE: Known = {"": []}
 BLINDED_LABEL = r"\;\mathrm{(blinded)}"
 # What the first release had. Never extend these two.
 FIRST_OPTIONS = frozenset(
@@ -36,12 +37,13 @@ def usual_prior(row: Parameter, is_blinded: bool) -> dict[str, float]:
 
 def is_recorded(row: Parameter) -> bool:
     """Whether a run's saved input lists this parameter even if the run leaves it at its default."""
-    return row.name in _FIRST_PARAMETERS or row.limits is not None or row.role == "loop"
+    is_own = row.name not in PARAMETERS  # an interloper's, which no earlier chain has
+    return is_own or row.name in _FIRST_PARAMETERS or row.limits is not None or row.role == "loop"
 
 
 def documented_params(kind: str) -> dict[str, Any]:
     """The `params` of a likelihood of this `kind` with no options, for one sample."""
-    rows = Naming.of(FitOptions(), [""]).rows
+    rows = Naming.of(FitOptions(), ONE_SAMPLE).rows[""].values()
     return {row.name: row.entry for row in rows if row.is_in(kind)}
 
 
@@ -54,21 +56,22 @@ def _labelled(entry: Mapping[str, Any], name: str, plain: str) -> dict[str, Any]
 
 
 def default_params(
-    kind: str, options: FitOptions, known: Sequence[str], is_blinded: bool
+    kind: str, options: FitOptions, known: Known, is_blinded: bool
 ) -> dict[str, Any]:
     """The `params` that a run starts from, for data with the samples `known`."""
     naming, params = Naming.of(options, known), {}
-    for row in filter(is_recorded, naming.rows):
-        entry = row.entry
-        if naming.has_loops and row.loop_width:
-            entry = row.normal(0.0, row.loop_width, row.step)
-        for sample in naming.samples if row.is_in(kind) else ():
-            name = naming.name(sample, row.name)
-            params[name] = _labelled(entry, name, row.name)
+    for plain in dict.fromkeys(name for rows in naming.rows.values() for name in rows):
+        for sample, rows in naming.rows.items():
+            if (row := rows.get(plain)) is None or not (is_recorded(row) and row.is_in(kind)):
+                continue
+            name, entry = naming.name(sample, plain), row.entry
+            if naming.has_loops and row.loop_width:
+                entry = row.normal(0.0, row.loop_width, row.step)
+            params[name] = _labelled(entry, name, plain)
             if is_blinded and row.is_blinded:
                 params[name]["prior"] = usual_prior(row, True)
                 params[name]["latex"] += BLINDED_LABEL
-    for (sample, plain), (mean, width) in options.linear_priors(known).items():
+    for (sample, plain), (mean, width) in options.linear_priors(list(known)).items():
         if sample in naming.samples and not options.marginalise:
             row, name = PARAMETERS[plain], naming.name(sample, plain)
             entry = row.normal(mean, width, min(width, 10 * row.loop_width) / 20)

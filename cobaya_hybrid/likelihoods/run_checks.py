@@ -14,7 +14,7 @@ from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.defaults import default_params
 from cobaya_hybrid.likelihoods.volumes import share_volume
-from cobaya_hybrid.physics.parameters import PARAMETERS
+from cobaya_hybrid.physics.population import Population
 
 T = TypeVar("T")
 
@@ -115,7 +115,7 @@ def check_reweighting(tag: str | None) -> None:
 def block_warnings(like: Any, fit: Fit, kind: str) -> Iterator[str]:
     """The warnings of a likelihood's data, and of its own block in the input."""
     yield from (f"`prepare` warned of {like.data_dir}: {each}" for each in fit.data.warnings)
-    expected = default_params(kind, fit.options, list(fit.data.by_name), False)
+    expected = default_params(kind, fit.options, fit.data.parameters, False)
     if lost := [name for name in expected if name not in (like.params or ())]:
         yield (
             "`params` inside the likelihood's block replaces all of its defaults, so this "
@@ -126,6 +126,19 @@ def block_warnings(like: Any, fit: Fit, kind: str) -> Iterator[str]:
             "Cobaya cannot read back a chain whose likelihood has a space in its name, so it "
             f"cannot be resumed; call it {'_'.join(words)}"
         )
+
+
+def varied_mixtures(run: Run) -> dict[str, Population]:
+    """The samples whose interlopers' shares vary. Fixed ones that leave no targets are refused."""
+    found, varied = {}, run.naming.owners(run.varied)
+    for sample, tracer in run.tracers(dict.fromkeys(run.varied, 1.0)).items():
+        population = run.fit.fields[sample].population
+        if any((sample, each.scale) in varied for each in population.interlopers):
+            found[sample] = population
+        elif not population.has_targets(vars(tracer)):
+            names = (run.naming.name(sample, each.scale) for each in population.interlopers)
+            raise InputError(f"{', '.join(names)}: the interlopers' shares add up to 1 or more")
+    return found
 
 
 def run_warnings(like: Any, run: Run, earlier: Mapping[str, Fit]) -> Iterator[str]:
@@ -143,6 +156,18 @@ def run_warnings(like: Any, run: Run, earlier: Mapping[str, Fit]) -> Iterator[st
             f"The survey's fiducial cosmology has {', '.join(unset)}, which this run does not "
             "set, so CAMB takes its own default"
         )
+    for sample, tracer in run.tracers(dict.fromkeys(run.varied, 1.0)).items():
+        name, stated = naming.name(sample, "p_png"), run.fit.data.fiducial_p(sample)
+        if (
+            tracer.p_png is not None
+            and name not in run.varied
+            and abs(tracer.p_png - stated) > 1e-6
+        ):
+            yield (
+                f"{name} is fixed at {tracer.p_png:g}, but the survey file's `fiducial_p_png` or "
+                f"`p_png` is {stated:g}, and f_NL and its error go as 1 / (b1 - p); set the survey "
+                f"key `p_png`, or {name} in `params`, to the value that you mean"
+            )
     for name, other in earlier.items():
         if share_volume(run.fit, other):
             yield (
@@ -151,7 +176,7 @@ def run_warnings(like: Any, run: Run, earlier: Mapping[str, Fit]) -> Iterator[st
                 "together, with `samples` in one survey file"
             )
     for sample, plain in naming.owners([*run.varied, *filter(run.constants.get, run.constants)]):
-        if PARAMETERS[plain].role == "offset" and not run.fit.fields[sample].effects:
+        if naming.rows[sample][plain].role == "offset" and not run.fit.fields[sample].effects:
             yield (
                 f"{naming.name(sample, plain)} has no effect without the light-cone terms; they "
                 "need `magnification_bias` in the survey file, and `relativistic` not false"

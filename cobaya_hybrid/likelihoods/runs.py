@@ -33,10 +33,9 @@ def plain_run(
     It is not blinded, and each sample's `p_png` is the survey's unless it is given.
     """
     fit = Fit(data, kind, options)
-    info, naming = default_params(kind, fit.options, list(data.by_name), False), fit.naming
+    info, naming = default_params(kind, fit.options, data.parameters, False), fit.naming
     for sample in naming.samples:
-        keys = data.survey["samples"][sample] if sample else data.survey
-        info[naming.name(sample, "p_png")] = keys["fiducial_p_png"]
+        info[naming.name(sample, "p_png")] = data.fiducial_p(sample)
     inputs = {name: entry for name, entry in (info | params).items() if name in naming.inputs}
     parameters = Parameterization(inputs)
     return run_of(fit, parameters, Prior(parameters), inputs, None)

@@ -44,6 +44,11 @@ class SplineSpace:
         matrix = make_interp_spline(self.points, np.eye(self.points.size), _ORDER).c
         return np.where(np.abs(matrix) < 1e-30, 0, matrix)  # as subnormal numbers are slow
 
+    def densities(self, moments: FloatArray) -> FloatArray:
+        """The smooth S, at the points, whose integral against f is what the `moments` give."""
+        whole = self.moments(np.ones((1, 1)), self.points[-1:], -1)
+        return np.asarray(moments @ self._from_values / (whole @ self._from_values))
+
     def of_product(self, moments: FloatArray, factor: FloatArray) -> FloatArray:
         """The moments that do to f what `moments` do to f times `factor`, given at the points."""
         return np.asarray((moments @ self._from_values * factor) @ self._to_values)

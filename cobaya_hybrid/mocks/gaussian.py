@@ -11,7 +11,6 @@ from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.mocks.grid import FieldGrid, Matter
 from cobaya_hybrid.mocks.rays import REACH, Rays
 from cobaya_hybrid.mocks.sample import Mocks, MockSample, covering_grid
-from cobaya_hybrid.mocks.scatter import averaging
 from cobaya_hybrid.selection.function import Objects
 from cobaya_hybrid.selection.radial import RadialSelection
 
@@ -60,12 +59,16 @@ class GaussianView:
         self.s, self.count, self.variance, slope = _shells(radial, grid.cell)
         # Randoms without distances put the same noise on all shells of a ray.
         self.shared = radial.sky_noise / self.count.sum()
-        true, average = averaging(sample, self.s, grid.cell)
+        setting = sample.theory.epochs, self.s, radial.r_max, 1.4 * np.pi / grid.cell
+        spreads = [strand.spread(*setting) for strand in sample.population.strands]
+        places, unit = [each.true for each in spreads], np.eye(slope.size)
+        counts = np.hstack([unit @ each.chances for each in spreads])
+        slopes = np.hstack([unit * slope @ each.stretched + unit @ each.slopes for each in spreads])
         terms = [
-            (piece, average * (piece.profile + np.outer(slope, piece.slope_profile)))
-            for piece in sample.pieces(true)
+            (piece, counts * piece.profile + slopes * piece.slope_profile)
+            for piece in sample.joined_pieces(places)
         ]
-        self.rays = Rays(sample, grid, true, terms)
+        self.rays = Rays(sample, grid, np.concatenate(places), terms)
         self.directions = _spiral(_SPACING * grid.cell / radial.r_max)
 
     def observe(self, matter: Matter, rng: np.random.Generator, noise: float = 1.0) -> Objects:

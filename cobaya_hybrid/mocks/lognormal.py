@@ -3,6 +3,7 @@
 Of the terms that remain for a distant observer, those without a derivative make the density, and
 a second derivative p F'' is the compression by a displacement -p F' along the line of sight. These
 give the Newtonian model. The other terms thin the galaxies, and redshift errors then scatter them.
+Each kind of interloper is drawn in the same way at its true places, and then moved.
 """
 
 from collections.abc import Sequence
@@ -16,10 +17,10 @@ from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
 from cobaya_hybrid.mocks.grid import FieldGrid, Matter, field_covariance
 from cobaya_hybrid.mocks.modulation import Modulation
-from cobaya_hybrid.mocks.poisson import highest_value, require_room, seen_through
+from cobaya_hybrid.mocks.poisson import highest_value, require_room, seen_through, unclustered
 from cobaya_hybrid.mocks.rays import REACH
 from cobaya_hybrid.mocks.sample import Mocks, MockSample, covering_grid
-from cobaya_hybrid.mocks.scatter import Scatter
+from cobaya_hybrid.mocks.scatter import scatter_of
 from cobaya_hybrid.physics.field import Field, Piece
 from cobaya_hybrid.physics.terms import Local
 from cobaya_hybrid.selection.function import Objects
@@ -70,7 +71,7 @@ class LognormalView:
 
     def __init__(self, sample: MockSample, grid: FieldGrid) -> None:
         self.sample, self.grid, cell = sample, grid, grid.cell
-        self.scatter = None if sample.population.has_true_redshifts else Scatter(sample, cell)
+        self.scatter = None if sample.population.has_true_redshifts else scatter_of(sample, cell)
         self.density = (self.scatter or sample.selection.radial).density
         self.modulation = Modulation(sample, grid, self.density) if _is_modulated(sample) else None
         self.cells, self.centres = _cells_near(sample, grid)
@@ -180,4 +181,28 @@ class LognormalView:
         return Objects(turn @ direction[:, keep], s[keep], np.ones(np.count_nonzero(keep)))
 
 
-LognormalMocks = partial(Mocks, lognormal_grid, LognormalView)
+class MixedView:
+    """The catalogues of a sample with interlopers, which all see one field."""
+
+    def __init__(self, sample: MockSample, grid: FieldGrid) -> None:
+        self.sample, self.views = sample, [LognormalView(each, grid) for each in sample.kinds()]
+
+    def observe(self, matter: Matter, rng: np.random.Generator, density: float = 1.0) -> Objects:
+        """A catalogue at `density` times the survey's, in a random order."""
+        sample, parts = self.sample, [view.observe(matter, rng, density) for view in self.views]
+        for kind in sample.population.interlopers:
+            if not kind.clusters and (most := (share := sample.share_of(kind))[1].max()) > 0:
+                drawn = unclustered(sample.selection, rng, density * most)
+                z = sample.theory.epochs.fiducial.to_redshift(drawn.distance)
+                keep = most * rng.random(z.size) < np.interp(z, *share)
+                parts.append(Objects(drawn.direction[:, keep], drawn.distance[keep], z[keep]))
+        s = np.concatenate([each.distance for each in parts])
+        order = rng.permutation(s.size)
+        return Objects(np.hstack([x.direction for x in parts])[:, order], s[order], np.ones_like(s))
+
+
+def _view(sample: MockSample, grid: FieldGrid) -> LognormalView | MixedView:
+    return (MixedView if sample.population.interlopers else LognormalView)(sample, grid)
+
+
+LognormalMocks = partial(Mocks, lognormal_grid, _view)

@@ -1,7 +1,7 @@
 """A sample as the mocks see it, and a grid that several samples can share."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,8 @@ from cobaya_hybrid.base.keys import for_each
 from cobaya_hybrid.mocks.grid import FieldGrid
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field, Piece
-from cobaya_hybrid.physics.population import Population
-from cobaya_hybrid.physics.redshifts import TrueRedshifts
+from cobaya_hybrid.physics.population import Interloper, Population, Strand
+from cobaya_hybrid.physics.redshifts import Redshifts
 from cobaya_hybrid.physics.terms import Local, Path, Spectrum
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.selection.function import Objects, Selection
@@ -32,12 +32,36 @@ class MockSample:
     tracer: Tracer
     # Takes vectors from the sample's frame to the grid's.
     rotation: FloatArray = field(default_factory=lambda: np.eye(3))
+    only: Strand | None = None  # the one kind of its objects that it stands for, if not all
+
+    def _field(self, effects: tuple[str, ...] | None) -> Field:
+        return Field(self.population, effects, None, self.only and [self.only]).at(self.tracer)
+
+    @property
+    def strand(self) -> Strand:
+        return self.only or self.population.strands[0]
+
+    def kinds(self) -> Iterator["MockSample"]:
+        """The targets and each kind of interloper that clusters, with their shares of nbar."""
+        values, targets = vars(self.tracer), self.population.targets
+        yield replace(self, only=Strand(targets, None, self.population.target_share(values)))
+        for each in self.population.interlopers:
+            if each.clusters and (share := self.share_of(each))[1].any():
+                yield replace(self, only=Strand(each.of(targets), each, share))
+
+    def share_of(self, kind: Interloper) -> FloatArray:
+        """The table of a `kind`'s fraction, times its scale."""
+        return kind.fraction * [[1], [getattr(self.tracer, kind.scale, 1.0)]]
+
+    def joined_pieces(self, places: Sequence[FloatArray]) -> list[Piece]:
+        """The whole field, with each of the population's strands at its own `places`."""
+        return self._field(None).joined_pieces(self.theory, places)
 
     def pieces(
         self, s: FloatArray, effects: tuple[str, ...] | None = None, distant: bool = False
     ) -> list[Piece]:
-        """The field at the true fiducial distances `s`. By default it has all its `effects`."""
-        return Field(self.population, effects).at(self.tracer).pieces(self.theory, s, distant)
+        """The `strand` at the true fiducial distances `s`. By default it has all its `effects`."""
+        return self._field(effects).pieces(self.theory, s, distant)
 
     @cached_property
     def _amplitudes(self) -> FloatArray:
@@ -48,13 +72,16 @@ class MockSample:
         return np.asarray(np.interp(np.log(k), _LOG_K, spectrum(self._amplitudes, np.exp(_LOG_K))))
 
     @property
-    def redshifts(self) -> TrueRedshifts:
-        return self.population.true_redshifts(self.theory.epochs)
+    def redshifts(self) -> Redshifts:
+        return self.strand.redshifts(self.theory.epochs)
 
     @cached_property
     def limits(self) -> tuple[float, float]:
         """The fiducial distances between which its galaxies truly lie."""
-        return self.redshifts.limits(self.selection.radial.r_min, self.selection.radial.r_max)
+        ends = self.selection.radial.r_min, self.selection.radial.r_max
+        if self.only:
+            return self.redshifts.limits(*ends)
+        return self.population.limits(self.theory.epochs, *ends)
 
     def bounds(self, near: float, far: float) -> FloatArray:
         """Opposite corners of a box around the footprint from `near` to `far`, as (2, 3)."""

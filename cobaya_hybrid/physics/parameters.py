@@ -109,6 +109,15 @@ _ROWS = [
 PARAMETERS: Mapping[str, Parameter] = {row.name: row for row in _ROWS}
 
 
+def interloper_rows(kind: str, bias: float | None) -> list[Parameter]:
+    """The parameters of a `kind` of interloper: its share's, and that of any `bias` of its own."""
+    tag = rf"_\mathrm{{{kind.replace('_', ',')}}}"
+    rows = [Parameter(f"{kind}_scale", f"A{tag}", "multiplies its fraction", default=1, size=1)]
+    if bias is not None:
+        rows.append(Parameter(f"{kind}_bias", f"b{tag}", "its linear bias", default=bias))
+    return rows
+
+
 def defaults(*roles: Role) -> dict[str, float]:
     """The names of the parameters that have one of these `roles`, with their default values."""
     return {row.name: float(row.default) for row in _ROWS if row.role in roles}

@@ -84,7 +84,7 @@ Operator = Local | Path | Observer
 class Galaxies:
     """All that a term may depend on, for galaxies at the true positions `line`.
 
-    `galaxies[name]` is a shape parameter, an offset, or "count_slope", which is d ln(s^2 nbar) / ds
+    `galaxies[name]` is a shape parameter, an offset, or "count_slope", the slope of ln dN/ds
     by fiducial distance. A profile must be of first degree in the last two kinds together.
     """
 
@@ -105,6 +105,12 @@ class Galaxies:
     def bias(self) -> FloatArray:
         """The bias over its value at the effective redshift, b1(z) / b1."""
         return self.population.relative_bias(self.theory, self.line)
+
+    @property
+    def p_change(self) -> FloatArray:
+        """p in b_phi = 2 delta_c (b1 - p), less its value at the effective redshift."""
+        p_at = self.population.p_at
+        return p_at(self.line.redshift) - p_at(self.theory.epochs.effective_z)
 
     @cached_property
     def here(self) -> Sightline:
@@ -186,6 +192,8 @@ _BIAS, _DISTORTION = KAISER = (
 # b_phi f_NL (delta / M) j_L (Dalal et al. 2008; Wang et al. 2020, eq. 6.1)
 _PNG = Term(("png",), PRIMORDIAL, Local(), lambda g: np.ones_like(g.bias))
 _PNG_EVOLUTION = Term(("png_evolution",), PRIMORDIAL, Local(), lambda g: g.bias - 1)
+# A table of p, less its value at the effective redshift
+_PNG_TABLE = Term(("png_unit",), PRIMORDIAL, Local(), lambda g: -g.p_change)
 
 
 def _newtonian_doppler(g: Galaxies) -> FloatArray:
@@ -233,6 +241,8 @@ _LIGHT_CONE = {
 def terms_of(population: Population, effects: tuple[str, ...]) -> list[Term]:
     """The Newtonian terms and those of `effects`. The Doppler term replaces its Newtonian form."""
     terms = [_BIAS, _PNG, *[_PNG_EVOLUTION] * (population.evolution != "constant")]
+    if population.p_png is not None and np.ptp(population.p_png[1]):
+        terms.append(_PNG_TABLE)
     if population.redshift_space:
         terms += [_DISTORTION, *[_SELECTION] * ("doppler" not in effects)]
     return terms + [term for effect in effects for term in _LIGHT_CONE[effect]]

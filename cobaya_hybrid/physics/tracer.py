@@ -2,29 +2,34 @@
 
 from collections.abc import Mapping
 from types import SimpleNamespace
+from typing import Any
 
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.physics.parameters import PARAMETERS, defaults
 
 DELTA_C = 1.686
-# The amplitudes of the f_NL bias: b_phi f_NL, and its change per unit change of b1(z) / b1.
-PNG_AMPLITUDES = ("png", "png_evolution")
-_DEFAULTS = defaults("plain", "offset", "shape", "loop", "linear")
+_DEFAULTS: dict[str, Any] = defaults("plain", "offset", "shape", "loop", "linear")
+# The amplitudes of the f_NL bias are `png`, which is b_phi f_NL, and its changes per unit of
+# b1(z) / b1 and per unit of b1 - p. Only the universal response has the last two, and a `p_png`.
+_DEFAULTS |= {"png_unit": 0.0, "p_png": None}
 _RESPONSE = tuple(defaults("response"))
 
 
 class Tracer(SimpleNamespace):
     """A sample at its effective redshift. It is never changed once it is made.
 
-    Its attributes are the rows of `PARAMETERS`, with `PNG_AMPLITUDES` for those of the response.
+    Its attributes are the rows of `PARAMETERS`, with amplitudes for those of the response, and any
+    of its interlopers' parameters.
     """
 
     def __init__(
         self, b1: float, png: float = 0.0, png_evolution: float = 0.0, **others: float
     ) -> None:
         vars(self).update(_DEFAULTS, b1=b1, png=png, png_evolution=png_evolution, **others)
-        if len(vars(self)) > len(_DEFAULTS) + len(PNG_AMPLITUDES):
-            raise TypeError(f"no such parameters: {', '.join(others.keys() - _DEFAULTS)}")
+        if len(vars(self)) > len(_DEFAULTS) + 2:
+            unknown = [n for n in others.keys() - _DEFAULTS if not n.endswith(("_scale", "_bias"))]
+            if unknown:
+                raise TypeError(f"no such parameters: {', '.join(unknown)}")
 
     def __reduce__(self) -> tuple[type, tuple[float], dict[str, float]]:
         return Tracer, (self.b1,), vars(self)
@@ -35,7 +40,9 @@ class Tracer(SimpleNamespace):
     ) -> "Tracer":
         """The tracer with b_phi = 2 delta_c (b1(z) - p_png) at every z (Slosar et al. 2008)."""
         response = 2 * DELTA_C * fnl
-        return cls(b1, response * (b1 - p_png), response * b1, **rest)
+        return cls(
+            b1, response * (b1 - p_png), response * b1, png_unit=response, p_png=p_png, **rest
+        )
 
     @classmethod
     def of(cls, values: Mapping[str, float]) -> "Tracer":

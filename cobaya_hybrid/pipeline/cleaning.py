@@ -202,7 +202,7 @@ def _template_tally(
     split = 1 + int(np.argmin(np.abs(np.cumsum(totals)[:-1] - totals.sum() / 2)))
     is_far = np.arange(_SLICES) >= split
     ranges = np.array([np.ones(_SLICES), ~is_far, is_far])
-    model = setup.theory, setup.population, max(bias, 1.0), keys.fiducial_p_png
+    model = setup.theory, setup.population, max(bias, 1.0), setup.fiducial_p(keys)
     scatter = ExpectedScatter(*model, setup.galaxies.edges)
     errors = _RangeErrors(counts, np.vstack([ranges, np.eye(_SLICES)]), scatter, setup)
 

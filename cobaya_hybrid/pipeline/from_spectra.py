@@ -1,10 +1,13 @@
 """A data set from published multipoles alone."""
 
+from dataclasses import replace
+
 from cobaya_hybrid.base.notices import about
 from cobaya_hybrid.physics.cosmology import Distances, Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.pipeline import geometry as build
 from cobaya_hybrid.pipeline.published.spectra import read_published
 from cobaya_hybrid.setup.profiles import read_population
+from cobaya_hybrid.setup.values import read_values
 from cobaya_hybrid.storage.dataset import Cross, Dataset, Measurement, Sample
 from cobaya_hybrid.storage.geometry import CartesianGeometry, CrossGeometry, Geometry
 from cobaya_hybrid.survey.samples import SurveyKeys
@@ -21,6 +24,9 @@ def _geometry(
     theory = from_camb(keys.fiducial, Epochs.spanning(min(z), z[0], max(z), distances, snapshot))
     low, high = distances.to_distance([min(effective), max(effective)]).tolist()
     population = read_population(keys.bias_evolution, keys.redshift_space, distances, (low, high))
+    ends = distances.to_distance([min(z), max(z)]).tolist()
+    p_png = read_values(keys, "p_png", distances, tuple(ends), "the spectra")
+    population = replace(population, p_png=p_png)
     bias = build.fiducial_bias(keys, part, theory, population, own)
     return Geometry(theory, population, bias, 1.0, None, None, part)
 

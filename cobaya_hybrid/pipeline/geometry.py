@@ -44,7 +44,8 @@ from cobaya_hybrid.storage.geometry import CartesianGeometry, Sampling, Sky, Sph
 from cobaya_hybrid.survey.config import DEFAULT_BIAS, SampleKeys
 from cobaya_hybrid.survey.samples import SurveyKeys
 
-_LIGHT_CONE_NODES = 5
+# For the mean over a light cone, and for one whose interlopers' shares change across it.
+_LIGHT_CONE_NODES, _MIXTURE_NODES = 5, 12
 
 
 def describe_sky(setup: SampleSetup) -> Sky:
@@ -130,6 +131,8 @@ def _window(
             f"lower dk below {MAX_PHASE / pair.radius:.2g}"
         )
     order = 1 if sides[0].theory.epochs.snapshot and mixed == ELLS else _LIGHT_CONE_NODES
+    if not all(kind.is_uniform for side in sides for kind in side.population.interlopers):
+        order = _MIXTURE_NODES
     distances, weights = gauss_rule(*pair.shells, order)
     window = Window(ELLS, nodes, matrix, distances, weights / weights.sum())
     if any(radial.is_blind or radial.sky_noise for radial in pair.radials):

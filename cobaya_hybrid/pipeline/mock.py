@@ -1,7 +1,7 @@
 """`mock`: a catalogue on disk for each sample of a survey file."""
 
 import filecmp
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -69,17 +69,17 @@ def _record(spec: SkyMapFile, rms: Sequence[float]) -> str:
 def write_mock(
     survey: SurveyKeys,
     output: Path | None,
-    tracers: Mapping[str, Tracer] | float,
+    tracers: Callable[[SurveySetup], Mapping[str, Tracer]] | float,
     seed: int,
     force: bool,
     foreground: SkyMapFile | None = None,
     foreground_rms: Sequence[float] = (),
 ) -> None:
-    """Write lognormal catalogues of `tracers`; or, for a number, randoms at that times the density.
+    """Write lognormal catalogues of the setups' `tracers`; or randoms at that times the density.
 
     A `foreground` multiplies the galaxies' density, with one rms or one at each radial end.
     """
-    first, kind = survey.first, "galaxies" if isinstance(tracers, Mapping) else "randoms"
+    first, kind = survey.first, "galaxies" if callable(tracers) else "randoms"
     if not first.has_selection:
         raise InputError("a mock needs a survey with `mask`, `nbar` and a radial range")
     if len(foreground_rms) not in ((1, 2) if foreground else (0,)):
@@ -103,9 +103,9 @@ def write_mock(
     if len(set(outputs.values())) < len(outputs):
         raise InputError(f"give --output, as two samples name the same file of {kind}")
     rng = np.random.default_rng([seed, kind == "randoms"])
-    if isinstance(tracers, Mapping):
+    if callable(tracers):
         k_max = first.k_max or 2 * (first.k_hyb or 0)
-        mocks = LognormalMocks(mock_samples(SurveySetup(setups), tracers), k_max)
+        mocks = LognormalMocks(mock_samples(joint := SurveySetup(setups), tracers(joint)), k_max)
         drawn = mocks.draw(
             rng, {name: each.extremes[1] for name, each in foregrounds.items()} or 1.0
         )

@@ -140,6 +140,4 @@ class Cone:
     @property
     def true_range(self) -> tuple[float, float]:
         """The fiducial distances between which its galaxies truly lie."""
-        return self.population.true_redshifts(self.epochs).limits(
-            self.radial.r_min, self.radial.r_max
-        )
+        return self.population.limits(self.epochs, self.radial.r_min, self.radial.r_max)

@@ -30,13 +30,13 @@ def _check_density(name: str, nbar: FloatArray, used: BoolArray) -> None:
 def read_profile(
     table: RadialTable,
     distances: Distances,
-    limits: tuple[float, float],
+    limits: tuple[float, float] | None,
     signed: bool = False,
     user: str = "the survey",
 ) -> FloatArray:
     """Rows of ascending distance and value. Bins give their centres, and are flat to the ends.
 
-    The table must cover the distances `limits` of its `user`. Values may be negative if `signed`.
+    The table must cover any distances `limits` of its `user`. Values may be negative if `signed`.
     """
     name = source_name(table.file)
     written, scales = read_measured(table.file, table.columns, _LENGTH_POWERS, table.h)
@@ -61,7 +61,7 @@ def read_profile(
     order = np.argsort(points[1])
     low, s, high = (distances.to_distance(points) if axis == "redshift" else points)[:, order]
     (key,) = (key for key in columns if not key.startswith(axis))
-    values = columns[key][order]
+    values, limits = columns[key][order], limits or (s[0], s[-1])
     # The rows within the survey, and the one beyond each end that interpolation draws on.
     used = np.empty(s.size, bool)
     used[order] = (np.append(s[1:], np.inf) > limits[0]) & (np.append(-np.inf, s[:-1]) < limits[1])

@@ -55,6 +55,10 @@ class SampleSetup:
     galaxies: Census | None
     randoms: Census | None
 
+    def fiducial_p(self, keys: SampleKeys) -> float:
+        """The p of mocks and checks, at the effective redshift."""
+        return float(self.population.p_at(self.theory.epochs.effective_z, keys.fiducial_p_png))
+
 
 def survey_volume(keys: SampleKeys) -> Volume:
     distances = fiducial_distances(keys.fiducial)
@@ -108,7 +112,7 @@ def _epochs(
         )
     effective = keys.effective_z or round(float(mean), 6)
     observed = Epochs.spanning(low, effective, high, distances)
-    reach = population.true_redshifts(observed).limits(radial.r_min, radial.r_max)
+    reach = population.limits(observed, radial.r_min, radial.r_max)
     low, high = np.maximum(distances.to_redshift(reach), 0)
     is_lensed = population.magnification is not None
     return Epochs.spanning(low, effective, high, distances, potential=is_lensed)
@@ -125,10 +129,10 @@ def _fnl_weights(
     line = theory.along(s)
     bias = (keys.fiducial_bias or 0) * population.relative_bias(theory, line)
     monopole = kaiser_factor(theory, population, s, keys.fiducial_bias or 0).T @ [1, 1 / 3]
-    weight = np.sqrt(np.abs(bias - keys.fiducial_p_png) * monopole)
+    weight = np.sqrt(np.abs(bias - population.p_at(line.redshift, keys.fiducial_p_png)) * monopole)
     if not weight.any():
         raise InputError(
-            "radial_weight: fiducial_bias equals fiducial_p_png, so f_NL has no effect"
+            "radial_weight: fiducial_bias equals fiducial_p_png or p_png, so f_NL has no effect"
         )
     return np.array([s, weight / weight.mean()])
 

@@ -67,5 +67,8 @@ def tracers(
             centre = fit.data.fiducial_tracers[name]
             values = {each: getattr(centre, each) + draw(x) for each, x in scatters.items()}
             values["b1"] = centre.b1 * np.exp(draw(_BIAS))
-            drawn[name] = Tracer.universal(fnl=fnl, p_png=rng.normal(1, _P_PNG), **values)
+            own = fit.fields[name].population.defaults
+            values |= {each: x * np.exp(draw(_PLAIN)) for each, x in own.items()}
+            p_png = rng.normal(fit.data.fiducial_p(name), _P_PNG)
+            drawn[name] = Tracer.universal(fnl=fnl, p_png=p_png, **values)
         yield np.exp(draw(_AMPLITUDE)), drawn

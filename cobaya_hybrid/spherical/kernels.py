@@ -9,23 +9,28 @@ The two kernels may belong to different samples.
 
 In x = r / depth and u = q depth, j_L(u x) does not depend on the cosmology. It is tabulated once as
 a spline in x, so a new cosmology costs a few matrix products and no Bessel function.
+
+Shorter waves than the table's still lens, from near the observer. If W = int dr S(r) j_L(q r), they
+add int dq S S' / (L + 1/2) to H^L, at r = (L + 1/2) / q (Limber 1953).
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from scipy.special import spherical_jn
 
 from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.maths.bessel import bessel_table, bessel_zeros
+from cobaya_hybrid.maths.quadrature import gauss_panels
 from cobaya_hybrid.maths.splines import SplineSpace
 from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER, LinearTheory
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.selection.radial import Cone
 from cobaya_hybrid.spherical.basis import Basis
-from cobaya_hybrid.spherical.sources import Functions, Probes, field_sources, probes_of
+from cobaya_hybrid.spherical.sources import Functions, Probes, Source, field_sources, probes_of
 
 # The step in x, as a phase at the highest u.
 _PHASE_STEP = 1.5
@@ -33,6 +38,8 @@ _PHASE_STEP = 1.5
 _T_STEP = 0.25
 # The first x. It is not 0, where the lensing kernel is 1 / x times a vanishing j_L.
 _NEAREST = 1e-6
+# The rule in ln q for those lenses, about the table's last q.
+_SHORT = gauss_panels(np.log([0.4, 0.65, 1, 3, 30]), 4)
 
 
 def phase_limit(basis: Basis) -> int:
@@ -91,6 +98,7 @@ class RadialKernels:
             self.t = np.arange(lowest, highest * top / self.scale, _T_STEP)
             self.u = self.scale * np.logaddexp(0, self.t)[None]
             self.measure = 2 / np.pi * self.u**2 * self.scale * _T_STEP / (1 + np.exp(-self.t))
+            self._end = self.scale * np.logaddexp(0, self.t[-1] + _T_STEP / 2)
             table = bessel_table(degrees, np.outer(x, self.u[0]))
             table[:, 0] = spherical_jn(degrees[:, None], _NEAREST * self.u)
         self.spline = SplineSpace(x)
@@ -113,6 +121,19 @@ class RadialKernels:
         result._cones = [self._cones[side] for side in sides]
         return result
 
+    def _short_lenses(self, source: Source, q: FloatArray, depth: float) -> FloatArray:
+        """L (L + 1) S(r) / sqrt(L + 1/2) for each of `q`, with axes (function, L, q)."""
+        assert source.transverse is not None
+        points, middles = self.spline.points, self.degrees[:, None] + 0.5
+        # S goes as 1 / r at the observer.
+        table = make_interp_spline(
+            points, self.spline.densities(source.transverse) * points, 1, axis=1
+        )
+        x = np.minimum(middles / (q * depth), 1)
+        return np.asarray(
+            table(x) * ((x < 1) * (middles**2 - 0.25) / np.sqrt(middles) / (x * depth))
+        )
+
     def _kernels(
         self,
         probes: Probes,
@@ -120,22 +141,40 @@ class RadialKernels:
         field: Field,
         depth: float,
         blocks: Sequence[slice] | None,
+        short: FloatArray,
     ) -> Iterator[tuple[slice, FloatArray]]:
-        """Yield each degree's functions and their W, with axes (component, function, q)."""
+        """Yield each degree's functions and their W, with axes (component, function, q).
+
+        The lenses of the wavenumbers `short` follow on the last axis.
+        """
         sources, q = field_sources(probes, field, theory, self.spline, depth), self.u / depth
         amplitudes = theory.amplitudes(q)
         spectra = [source.spectrum(amplitudes, q) for source in sources]
         # Local terms are zero nearer than the survey.
         firsts = [int(np.argmax(source.plain.any(axis=0))) for source in sources]
+        lenses = [
+            (
+                x.component,
+                self._short_lenses(x, short, depth) * x.spectrum(theory.amplitudes(short), short),
+            )
+            for x in sources
+            if short.size and x.transverse is not None
+        ]
         for node, degree in enumerate(self.degrees):
             rows = blocks[node] if blocks else slice(0, len(probes.counts))
-            kernel = np.zeros((len(field.components), rows.stop - rows.start, q.shape[1]))
+            kernel = np.zeros(
+                (len(field.components), rows.stop - rows.start, q.shape[1] + short.size)
+            )
+            for component, table in lenses:
+                kernel[component, :, q.shape[1] :] += table[rows, node]
             for source, spectrum, first in zip(sources, spectra, firsts, strict=True):
                 moments = source.plain[rows]
                 if source.transverse is not None:
                     moments, first = moments + degree * (degree + 1) * source.transverse[rows], 0
                 waves = moments[:, first:] @ self.table[node, first:]
-                kernel[source.component] += waves * spectrum[node if self.t is None else 0]
+                kernel[source.component, :, : q.shape[1]] += (
+                    waves * spectrum[node if self.t is None else 0]
+                )
             # At low q the kernels of high L vanish, and subnormal numbers are slow.
             kernel[np.abs(kernel) < 1e-15] = 0
             yield rows, kernel
@@ -155,13 +194,19 @@ class RadialKernels:
         """
         depth = max(map(Probes.depth, self.probes, product.theories))
         measure = self.measure / depth**3 * (taper(self.u / depth) if taper else 1)
-        if product.is_auto:
-            measure /= 2  # as each product is added to its transpose
+        short = np.zeros(0)
         if self.t is not None:
             start = np.log(np.expm1(LOWEST_WAVENUMBER * depth / self.scale))
             measure = measure * _smooth_step((self.t - start) / _T_STEP)
+            if all("lensing" in field.effects for field in product.fields):
+                short = self._end / depth * np.exp(_SHORT[0])
+                rest = 1 - taper(short) if taper else _SHORT[0] > 0
+                short, steps = short[rest > 0], (rest * short * _SHORT[1])[rest > 0]
+                measure = np.append(measure, steps)[None]
+        if product.is_auto:
+            measure /= 2  # as each product is added to its transpose
         sides = [
-            self._kernels(self.probes[side], *parts, depth, blocks[side] if blocks else None)
+            self._kernels(self.probes[side], *parts, depth, blocks[side] if blocks else None, short)
             for side, parts in enumerate(product.sides())
         ]
         sizes = len(self.probes[0].counts), len(self.probes[-1].counts)

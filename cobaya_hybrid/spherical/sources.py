@@ -9,10 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from cobaya_hybrid.base.arrays import FloatArray
-from cobaya_hybrid.maths.splines import SplineSpace, lagrange_weights
+from cobaya_hybrid.maths.splines import SplineSpace
 from cobaya_hybrid.physics.cosmology import LinearTheory
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.terms import Local, Operator, Path, Spectrum
@@ -26,9 +25,9 @@ Functions = Callable[[FloatArray], FloatArray]
 class Probes:
     """Radial functions as a quadrature over the galaxies' true redshifts."""
 
-    s: FloatArray  # the fiducial distances of those redshifts
-    counts: FloatArray  # s^2 nbar w f ds, with axes (function, s)
-    slopes: FloatArray  # the same with d(s^2 nbar)/ds in place of s^2 nbar
+    places: list[FloatArray]  # the fiducial distances of those redshifts, for each strand
+    counts: FloatArray  # s^2 nbar w f ds, with axes (function, all those places)
+    slopes: FloatArray  # the same with the slope of the true counts in place of the counts
     top: float  # the greatest distance that they reach
 
     def depth(self, theory: LinearTheory) -> float:
@@ -37,25 +36,18 @@ class Probes:
 
 
 def probes_of(functions: Functions, cone: Cone, k: float) -> Probes:
-    """The `functions` on a quadrature that resolves matter waves up to the wavenumber `k`.
-
-    The nodes of each observed distance's true redshifts are moved to an even grid by
-    interpolation, which stays exact as the errors go to zero.
-    """
-    radial, redshifts = cone.radial, cone.population.true_redshifts(cone.epochs)
+    """The `functions` on a quadrature that resolves matter waves up to the wavenumber `k`."""
+    radial = cone.radial
     s, volume = radial.shells(k)
     values = functions(s) * radial.weight(s)
     counts, slopes = values * (volume * radial.density(s)), values * radial.count_slopes(k)
-    if cone.population.has_true_redshifts:
-        return Probes(s, counts, slopes, radial.r_max)
-    low, high = redshifts.limits(s[0], radial.r_max)
-    grid = np.linspace(max(low, 1e-3 * high), high, int(k * (high - low) / 0.7) + 16)
-    phase = 1.5 * k * redshifts.width(s).max()
-    true, chances = redshifts.rule(s, int(1.5 * phase) + 13)
-    owners = np.repeat(np.arange(s.size), true.shape[1])
-    spread = coo_array((chances.ravel(), (owners, np.arange(owners.size))))
-    spread = spread @ lagrange_weights(grid, np.clip(true.ravel(), grid[0], high))
-    return Probes(grid, counts @ spread, slopes @ spread, high)
+    spreads = [each.spread(cone.epochs, s, radial.r_max, k) for each in cone.population.strands]
+    return Probes(
+        [each.true for each in spreads],
+        np.hstack([counts @ each.chances for each in spreads]),
+        np.hstack([slopes @ each.stretched + counts @ each.slopes for each in spreads]),
+        cone.population.limits(cone.epochs, s[0], radial.r_max)[1],
+    )
 
 
 @dataclass(frozen=True)
@@ -82,7 +74,7 @@ def _moments(
     if isinstance(operator, Path):
         # Beside a deeper sample the spline outruns this one's theory, where nothing has weight.
         kernel = operator.kernel(
-            theory.at_distance(np.minimum(depth * spline.points, 1.03 * r[-1]))
+            theory.at_distance(np.minimum(depth * spline.points, 1.03 * r.max()))
         )
         return spline.of_product(spline.moments(weights, r / depth, -1), depth * kernel)
     return spline.moments(weights.sum(axis=1, keepdims=True), np.zeros(1))
@@ -92,9 +84,9 @@ def field_sources(
     probes: Probes, field: Field, theory: LinearTheory, spline: SplineSpace, depth: float
 ) -> list[Source]:
     """The sources on a `spline` in x = r / `depth`."""
-    r = theory.along(probes.s).distance
+    r = theory.along(np.concatenate(probes.places)).distance
     sums: dict[tuple[int, Spectrum], dict[bool, FloatArray]] = {}
-    for piece in field.pieces(theory, probes.s):
+    for piece in field.joined_pieces(theory, probes.places):
         weights = probes.counts * piece.profile
         if piece.slope_profile.any():
             weights += probes.slopes * piece.slope_profile

@@ -13,6 +13,7 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.keys import Key, pick, public, spans
 from cobaya_hybrid.hybrid.mean import Mean, mean_of
 from cobaya_hybrid.physics.field import Field
+from cobaya_hybrid.physics.parameters import Parameter
 from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.cleaning import Cleaning
@@ -212,6 +213,20 @@ class Dataset:
     @property
     def fiducial_tracers(self) -> dict[str, Tracer]:
         return {each.name: Tracer(each.geometry.fiducial_bias) for each in self.members}
+
+    @property
+    def parameters(self) -> dict[str, list[Parameter]]:
+        """Each sample's own rows of the table of parameters."""
+        sides = {each.name: each.geometry for each in self.members}
+        return {n: x.population.parameters(x.theory.epochs.effective_z) for n, x in sides.items()}
+
+    def fiducial_p(self, name: str) -> float:
+        """The p_png of a sample's weights, mocks and studies, at the effective redshift."""
+        keys, own = (
+            self.survey["samples"][name] if name else self.survey,
+            self.by_name[name].geometry,
+        )
+        return float(own.population.p_at(own.theory.epochs.effective_z, keys.get("fiducial_p_png")))
 
     @property
     def fiducial_noises(self) -> dict[str, float]:

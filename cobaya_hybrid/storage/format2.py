@@ -12,9 +12,10 @@ _CARTESIAN = format1.CARTESIAN.adding(coupling=record(Coupling, "spectrum", remo
 THEORY = format1.THEORY.adding(epochs=format1.EPOCHS.adding("potential"))
 COUPLINGS = format1.COUPLINGS.adding("dipole")
 SPACE = format1.SPACE.adding(couplings=COUPLINGS)
+POPULATION = format1.POPULATION.adding("magnification evolution_bias redshift_error")
 GEOMETRY = format1.GEOMETRY.adding(
     theory=THEORY,
-    population=format1.POPULATION.adding("magnification evolution_bias redshift_error"),
+    population=POPULATION,
     spherical=format1.SPHERICAL.adding(space=SPACE),
     cartesian=_CARTESIAN,
 )

@@ -1,16 +1,24 @@
-"""Format 3: format 2, the theory's h, the removal of foregrounds, and the geometry's origin."""
+"""Format 3: format 2, the theory's h, foregrounds, interlopers, p_png, and a geometry's origin."""
 
 from dataclasses import replace
 from math import isnan
 
 from cobaya_hybrid.physics.cosmology import little_h
+from cobaya_hybrid.physics.population import Interloper
 from cobaya_hybrid.storage import cleaning, dataset, format1, format2
 from cobaya_hybrid.storage.layout import each, record
 
 _IMPRINT = record(dataset.Imprint, "sample key values")
 _RADIAL = format1.RADIAL.adding("order is_blind sky_noise")
 _SPACE = format2.SPACE.adding(radial=_RADIAL, couplings=format2.COUPLINGS.adding("maps"))
+_INTERLOPER = record(
+    Interloper,
+    "name fraction ratio counts redshift_error bias bias_shape magnification evolution_bias "
+    "follows_counts",
+)
+POPULATION = format2.POPULATION.adding("p_png", interlopers=each(_INTERLOPER))
 _GEOMETRY = format2.GEOMETRY.adding(
+    population=POPULATION,
     theory=format2.THEORY.adding("h"),
     sky=format1.SKY.adding(radial=_RADIAL),
     spherical=format1.SPHERICAL.adding(

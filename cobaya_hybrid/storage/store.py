@@ -15,6 +15,7 @@ import yaml
 from cobaya_hybrid import __version__
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.files.text.decoding import reading
+from cobaya_hybrid.physics.parameters import Parameter
 from cobaya_hybrid.storage import format1, format2, format3
 from cobaya_hybrid.storage.atomic import displaced, refuse_existing, whole
 from cobaya_hybrid.storage.dataset import Dataset
@@ -181,8 +182,18 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     raise InputError(f"{path} is truncated or altered; prepare the directory again")
 
 
-def sample_names(manifest: dict[str, Any]) -> list[str]:
-    return [member["name"] for member in manifest.get("members", [{"name": ""}])]
+def sample_parameters(folder: Path, manifest: dict[str, Any]) -> dict[str, list[Parameter]]:
+    """`Dataset.parameters`, from the few small arrays that they need."""
+    if manifest["format_version"] < 3:
+        return {member["name"]: [] for member in manifest.get("members", [{"name": ""}])}
+    names = [name for name in manifest["checksums"] if "population." in name]
+    arrays = {name: _read_array(folder, name, manifest["checksums"][name]) for name in names}
+    found = {}
+    for member in manifest["members"]:
+        geometry = member["geometry"]
+        population = format3.POPULATION.read(_with_arrays(geometry["population"], arrays))
+        found[member["name"]] = population.parameters(geometry["theory"]["epochs"]["effective_z"])
+    return found
 
 
 def manifest_seal(manifest: dict[str, Any]) -> Seal | None:

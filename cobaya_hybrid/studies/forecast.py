@@ -45,6 +45,8 @@ class Forecast:
     shifts: dict[str, dict[str, float]]
     # `errors` for each sample by itself, if there are several.
     alone: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+    # As `shifts`, by the kind of interloper that is ignored.
+    interloper_shifts: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def _sample_table(self) -> list[str]:
         rows = {f"{name} alone": errors for name, errors in self.alone.items()}
@@ -55,15 +57,28 @@ class Forecast:
             lines.append(name.ljust(width) + "".join(f"{e['fnl']:12.4g}" for e in errors.values()))
         return lines
 
+    def _shift(self, kind: str, shift: float) -> str:
+        return f"{shift:+.2f} ({shift / self.errors[kind]['fnl']:+.2f})".rjust(20)
+
     def _shift_table(self) -> list[str]:
         lines = [
             "Shift of the best fnl (and in sigma) if the model leaves out:",
             "likelihood" + "".join(f"{name:>20}" for name in self.shifts["cartesian"]),
         ]
         for kind, shifts in self.shifts.items():
-            sigma = self.errors[kind]["fnl"]
-            cells = (f"{shift:+.2f} ({shift / sigma:+.2f})" for shift in shifts.values())
-            lines.append(f"{kind:<10}" + "".join(f"{cell:>20}" for cell in cells))
+            lines.append(f"{kind:<10}" + "".join(self._shift(kind, x) for x in shifts.values()))
+        return lines
+
+    def _interloper_table(self) -> list[str]:
+        tables = self.interloper_shifts
+        width = max(map(len, tables["cartesian"]))
+        lines = [
+            "Shift of the best fnl (and in sigma) if the model ignores these interlopers:",
+            " " * width + "".join(f"{kind:>20}" for kind in tables),
+        ]
+        for name in tables["cartesian"]:
+            cells = (self._shift(kind, shifts[name]) for kind, shifts in tables.items())
+            lines.append(name.ljust(width) + "".join(cells))
         return lines
 
     def __str__(self) -> str:
@@ -85,6 +100,8 @@ class Forecast:
             lines += ["", *self._sample_table()]
         if self.shifts:
             lines += ["", *self._shift_table()]
+        if self.interloper_shifts:
+            lines += ["", *self._interloper_table()]
         if self.splits:
             lines += [
                 "",
@@ -163,8 +180,9 @@ def forecast(data: Dataset, truth: dict[str, float], free_growth: bool = False) 
             result.widths[kind] = _widths(run, truth)
         if kind == "hybrid":
             result.splits.append(_split(run, truth))
-        if any(each.effects for each in run.fit.fields.values()):
-            result.shifts[kind] = omission_shifts(run.fit, truth, tuple(run.priors))
+        found = omission_shifts(run.fit, truth, tuple(run.priors))
+        for table, shifts in zip((result.shifts, result.interloper_shifts), found, strict=True):
+            table |= {kind: shifts} if shifts else {}
         del run
         for name in data.samples if len(data.members) > 1 else ():
             result.alone.setdefault(name, {})[kind] = _errors(build(kind, samples=[name]), truth)

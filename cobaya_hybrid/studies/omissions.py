@@ -1,43 +1,63 @@
-"""How far f_NL moves if a light-cone effect is in the data but not in the model."""
+"""How far f_NL moves if the model lacks a light-cone effect or interlopers that the data have."""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.optimize import minimize
 
 from cobaya_hybrid.base.arrays import FloatArray
+from cobaya_hybrid.base.keys import own_name
 from cobaya_hybrid.inference.fisher import expected_gradient, fisher_covariance
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.run import Point
 from cobaya_hybrid.physics.field import Field
 from cobaya_hybrid.physics.terms import EFFECTS
 
-_PRECISION = 2e-3  # of the best fit, in standard deviations
+_PRECISION, _ROUGH = 2e-3, 0.05  # of the best fit, in standard deviations
 
 
-def omission_shifts(fit: Fit, truth: Point, names: tuple[str, ...]) -> dict[str, float]:
-    """The best f_NL less the true one, without each of the fit's effects and without `all`.
+def omission_shifts(
+    fit: Fit, truth: Point, names: tuple[str, ...]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The best f_NL less the true one: without each of the fit's effects, and each kind.
 
-    The data are the Asimov data of the whole model at `truth`, and all of `names` vary.
+    Either table ends with the shift without `all` of them, or is empty. The data are the Asimov
+    data of the whole model at `truth`, and all of `names` vary.
     """
+    effects = [e for e in EFFECTS if any(e in field.effects for field in fit.fields.values())]
+    scales = {
+        own_name(sample, kind.name): fit.naming.name(sample, kind.scale)
+        for sample, field in fit.fields.items()
+        for kind in field.population.interlopers
+    }
+    if not (effects or scales):
+        return {}, {}
     data, start = fit.expect(fit.naming.tracers(truth)), np.array([truth[name] for name in names])
     # The search is in combinations of the parameters that are independent and of unit variance.
     axes = np.linalg.cholesky(fisher_covariance(fit, truth, names))
 
-    def shift_without(*left_out: str) -> float:
-        fields = {
-            name: Field(
-                own.population, tuple(e for e in own.effects if e not in left_out), own.fixed
-            )
-            for name, own in fit.fields.items()
-        }
+    def shift_without(left_out: Sequence[str] = (), kinds: Iterable[str] = ()) -> float:
+        held = {**truth, **dict.fromkeys(kinds, 0.0)}
+        tracers, fields = fit.naming.tracers(held), {}
+        for name, own in fit.fields.items():
+            fixed = {each: getattr(tracers[name], each) for each in own.fixed}
+            kept = tuple(effect for effect in own.effects if effect not in left_out)
+            fields[name] = Field(own.population, kept, fixed)
         templates = fit.templates(fit.theories, fields)
 
         def cost(x: FloatArray) -> tuple[float, FloatArray]:
-            point = {**truth, **dict(zip(names, start + axes @ x, strict=True))}
+            point = {**held, **dict(zip(names, start + axes @ x, strict=True))}
             loglike = fit.evaluate(templates, fit.naming.tracers(point), data).loglike.item()
             return -loglike, -expected_gradient(fit, templates, point, names, data) @ axes
 
         best = minimize(cost, np.zeros(len(names)), jac=True, method="BFGS", tol=_PRECISION)
-        return float((axes @ best.x)[names.index("fnl")]) if best.success else np.nan
+        # Far from the truth the gradient lacks some digits, and the search ends a little early.
+        is_found = best.success or np.abs(best.jac).max() < _ROUGH
+        return float((axes @ best.x)[names.index("fnl")]) if is_found else np.nan
 
-    effects = [e for e in EFFECTS if any(e in field.effects for field in fit.fields.values())]
-    return {effect: shift_without(effect) for effect in effects} | {"all": shift_without(*effects)}
+    by_effect = {effect: shift_without([effect]) for effect in effects}
+    by_kind = {kind: shift_without(kinds=[scale]) for kind, scale in scales.items()}
+    return (
+        by_effect and by_effect | {"all": shift_without(effects)},
+        by_kind and by_kind | {"all kinds": shift_without(kinds=scales.values())},
+    )

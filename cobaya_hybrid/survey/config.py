@@ -23,13 +23,11 @@ from cobaya_hybrid.base.schema import (
     Number,
     Pair,
     Positive,
-    Settings,
     folded,
 )
 from cobaya_hybrid.physics.cosmology import MAX_REDSHIFT, little_h
 from cobaya_hybrid.survey.blinding import sealed
 from cobaya_hybrid.survey.forms import (
-    VALUE_RANGES,
     DegreeSpec,
     DensitySpec,
     EvolutionBiasSpec,
@@ -39,7 +37,9 @@ from cobaya_hybrid.survey.forms import (
     ValueSpec,
     WeightSpec,
     WindowSpec,
+    WithRanges,
 )
+from cobaya_hybrid.survey.interlopers import InterloperSpec, check_against_sample
 from cobaya_hybrid.survey.published_sections import CovarianceSource, DesiLikelihood, Multipoles
 from cobaya_hybrid.survey.sections import Catalogue, Ells, RandomCatalogue, SkyMapFile, WithLengths
 
@@ -69,6 +69,7 @@ _CAMB_LIMITS = {
     **{"w": (-10, 1), "wa": (-10, 10), "nrun": (-1, 1), "nrunrun": (-1, 1)},
     **{"pivot_scalar": (1e-6, 100), "num_massive_neutrinos": (0, 100), "lmax": (0, 1e5)},
 }
+_LIGHT_CONE_KEYS = ("magnification_bias", "evolution_bias", "redshift_error", "interlopers")
 _CATALOGUE_KEYS = ("galaxies", "randoms", "mask", "nbar", "r_range", "z_range", "k_hyb")
 
 
@@ -94,7 +95,7 @@ def stated(values: Mapping[Any, Any]) -> dict[Any, Any]:
     return {k: v for k, v in values.items() if v is not None or folded(k) == "blind"}
 
 
-class SampleKeys(Settings):
+class SampleKeys(WithRanges):
     """One sample's validated keys. The manual's page on the survey file gives their meaning."""
 
     fiducial: dict[str, Any]
@@ -117,8 +118,10 @@ class SampleKeys(Settings):
     magnification_bias: ValueSpec | None = None
     evolution_bias: EvolutionBiasSpec | None = None
     redshift_error: ValueSpec | None = None
+    interlopers: InterloperSpec | None = None
+    p_png: ValueSpec | None = None
     fiducial_bias: Annotated[Positive, Field(le=BIAS_RANGE[1])] | None = None
-    fiducial_p_png: Annotated[Number, Field(ge=-MAX_P_PNG, le=MAX_P_PNG)] = 1.0
+    fiducial_p_png: Annotated[Number, Field(ge=-MAX_P_PNG, le=MAX_P_PNG)] | None = 1.0
     k_hyb: Annotated[Positive, Field(le=_WAVENUMBER_RANGE[1])] | None = None
     concentration: Annotated[float, Field(gt=0, lt=1)] = 0.5
     k_min: NonNegative = 0.0
@@ -198,13 +201,14 @@ class SampleKeys(Settings):
             raise ValueError(f"a redshift above 0 is at least {_LEAST_REDSHIFT:g} (got {z:g})")
         return z
 
-    @field_validator(*VALUE_RANGES)
+    @model_validator(mode="before")
     @classmethod
-    def _plausible(cls, value: Any, info: ValidationInfo) -> Any:
-        low, high = VALUE_RANGES[str(info.field_name)]
-        if isinstance(value, float) and not low <= value <= high:
-            raise ValueError(f"expected a number from {low:g} to {high:g} (got {value:g})")
-        return value
+    def _default_p(cls, values: Any) -> Any:
+        """`p_png` serves wherever `fiducial_p_png` would, unless that is given too."""
+        given = set(map(folded, stated(values))) if isinstance(values, Mapping) else set()
+        if "p_png" in given and "fiducial_p_png" not in given:
+            return stated(values) | {"fiducial_p_png": None}
+        return values
 
     @model_validator(mode="before")
     @classmethod
@@ -250,7 +254,8 @@ class SampleKeys(Settings):
     def _consistent_light_cone(self) -> Self:
         if self.multipoles is not None:
             reason = "this key is not for published `multipoles`, whose model is plane-parallel"
-            self._refuse(reason, *VALUE_RANGES)
+            self._refuse(reason, *_LIGHT_CONE_KEYS)
+        check_against_sample(self.interlopers or {}, self)
         if self.magnification_bias is None:
             self._refuse("it has no effect without `magnification_bias`", "evolution_bias")
         elif self.snapshot_z is not None:

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, Tag, ValidationInfo, field_validator
 
+from cobaya_hybrid.base.bounds import BIAS_RANGE, MAX_P_PNG
 from cobaya_hybrid.base.schema import Folded, NotBoolean, Number, Settings, folded
 from cobaya_hybrid.survey.published_sections import WindowFiles
 from cobaya_hybrid.survey.sections import (
@@ -24,6 +25,9 @@ VALUE_RANGES = {
     "magnification_bias": (-10, 10),
     "evolution_bias": (-100, 100),
     "redshift_error": (0, 0.5),
+    "p_png": (-MAX_P_PNG, MAX_P_PNG),
+    "fraction": (0, 1),
+    "bias": (0, BIAS_RANGE[1]),
 }
 _KEYWORDS = ("randoms", "fit", "fnl", "constant", "inverse_growth", "nbar")
 
@@ -99,3 +103,15 @@ ValueSpec = Annotated[_Value | _Section[ValueTable], _forms("a number")]
 EvolutionBiasSpec = Annotated[
     _Value | _Keyword[Literal["nbar"]] | _Section[ValueTable], _forms("a number or nbar")
 ]
+
+
+class WithRanges(Settings):
+    """A section whose numbers lie in their `VALUE_RANGES`."""
+
+    @field_validator(*VALUE_RANGES, check_fields=False)
+    @classmethod
+    def _plausible(cls, value: Any, info: ValidationInfo) -> Any:
+        low, high = VALUE_RANGES[str(info.field_name)]
+        if isinstance(value, float) and not low <= value <= high:
+            raise ValueError(f"expected a number from {low:g} to {high:g} (got {value:g})")
+        return value

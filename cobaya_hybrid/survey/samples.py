@@ -1,7 +1,6 @@
 """A survey file as a list of samples: the key `samples`, and the rules between them."""
 
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.keys import Key, key_among, label
+from cobaya_hybrid.base.keys import Key, key_among, label, own_name
 from cobaya_hybrid.base.schema import folded, known_keys, listed
 from cobaya_hybrid.files.text.yaml_file import read_yaml
+from cobaya_hybrid.physics.parameters import PARAMETERS
 from cobaya_hybrid.survey.blinding import Seal
 from cobaya_hybrid.survey.config import SampleKeys, stated
+from cobaya_hybrid.survey.interlopers import NAME, NAME_RULE, rows_of
 from cobaya_hybrid.survey.published_sections import CovarianceSource
 from cobaya_hybrid.survey.sections import Anchored
 
-# Cobaya reserves two underscores in a row.
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _RANGES = {"r_range", "z_range"}
 _CROSS_KEYS = ["samples", "multipoles", "window", "effective_z", "k_min", "k_max", "ells"]
 
@@ -110,14 +109,21 @@ def _check_names(members: Any, origin: str) -> None:
             f"{{lrg: lrg.yaml, qso: qso.yaml}} (got {members!r:.60})"
         )
     for name in members:
-        if not isinstance(name, str) or not _NAME.fullmatch(name):
-            raise InputError(
-                f"{origin}: samples: {name!r} cannot prefix a parameter; start a name with a "
-                "letter, and use only letters and digits, with single underscores between them"
-            )
+        if not isinstance(name, str) or not NAME.fullmatch(name):
+            raise InputError(f"{origin}: samples: {name!r} {NAME_RULE}")
     for first, second in combinations(members, 2):
         if first.lower() == second.lower():
             raise InputError(f"{origin}: samples: {first} and {second} differ only in letter case")
+
+
+def _check_parameters(members: Mapping[str, SampleKeys], origin: str) -> None:
+    """Refuse an interloper's parameter whose full name another sample has too."""
+    taken = {own_name(name, plain).lower() for name in members for plain in PARAMETERS}
+    for name, keys in members.items():
+        for full in (own_name(name, row.name) for row in rows_of(keys.interlopers)):
+            if full.lower() in taken:
+                raise InputError(f"{origin}: {name}: interlopers: {full} clashes; rename that kind")
+            taken.add(full.lower())
 
 
 def _check_tables(tables: Mapping[str, Any], names: list[str]) -> None:
@@ -202,13 +208,13 @@ def _joint(
         own = _spelt(own, list(SampleKeys.model_fields), place)
         if own.get("covariance") and defaults.get("covariance"):
             raise InputError(f"{place}: covariance: the top-level one already serves all samples")
-        inherited = {
-            k: v for k, v in defaults.items() if k not in _RANGES or not _RANGES & set(own)
-        }
+        replaced = _RANGES if _RANGES & set(own) else ()
+        inherited = {k: v for k, v in defaults.items() if k not in replaced}
         merged = stated(inherited | own)
         given = {key: table.get(name) for key, table in tables.items() if table is not None}
         members[name] = SampleKeys.checked(_with_tables(merged, given), place, home)
     _check_shared(members, origin)
+    _check_parameters(members, origin)
     crosses = _published_crosses(cross or [], members, defaults, origin, folder)
     is_shared = defaults.get("covariance") is not None
     return SurveyKeys(

@@ -197,7 +197,11 @@ class BiasTable(RadialTable):
 
 
 class ValueTable(RadialTable):
-    choices = [_RADIUS, ["value"]]  # noqa: RUF012
+    choices = [_RADIUS, ["value", "fraction", "bias"]]  # noqa: RUF012
+
+
+class CountTable(RadialTable):
+    choices = [["redshift"], ["count"]]  # noqa: RUF012
 
 
 class SkyMapFile(Settings):

@@ -92,13 +92,14 @@ def test_dense_samples_keep_their_ln_l_near_and_far_and_in_any_order(projections
         return np.abs(found - exact).max(), is_projected
 
     dark = {"w": -0.95, "wa": -0.2, "dark_energy_model": "ppf", "mnu": 0.05}
-    for change in ({"H0": 70.5, "ns": 0.957, "As": 2.3e-9}, {"omch2": 0.115, "H0": 68}, dark):
+    near = {"H0": 70.5, "ns": 0.957, "As": 2.3e-9}
+    for change in (near, {"omch2": 0.115, "H0": 68}, dark):
         cosmology = theories(fit, **change)
         for step in STEPS * rng.standard_normal((3, STEPS.size)):
             size, is_projected = error(
                 cosmology, dict(zip(POINT, np.add([*POINT.values()], step), strict=True))
             )
-            assert 0 < size < 0.05 and (change is dark or not is_projected)
+            assert 0 < size < 0.05 and not (change is near and is_projected)
     size, is_projected = error(theories(fit, omch2=0.3), POINT | {"png_exponent": 1.5, "fnl": 900})
     assert size < 0.05 and is_projected
     templates, tracers, first = results[0]

@@ -181,7 +181,6 @@ def test_stability_gives_the_same_tests_with_the_offset(folder, monkeypatch, tmp
     [
         ({"fnl": free(-100, 100)}, {}, "would cut the posterior"),
         ({"fnl": {"prior": {"dist": "norm", "loc": 0, "scale": 5}}}, {}, "with a flat prior"),
-        ({"p_png": free(0, 2)}, {}, "would show the blinding offset"),
         ({}, {"plain": ("Cartesian", DEMO, {"prefix": "a_"})}, "'fnl' multiply defined"),
         ({}, {"other": ("Cartesian", "other", {"prefix": "a_"})}, "blinded with one phrase"),
     ],

@@ -62,15 +62,17 @@ def assert_multipoles_agree(model, expected, monopole):
     assert np.abs(error / tolerance).max() < 1
 
 
-@pytest.mark.parametrize("name", ["relativistic", "redshift_errors", "png_exponent"])
+@pytest.mark.parametrize("name", ["relativistic", "redshift_errors", "png_exponent", "interlopers"])
 def test_the_observed_light_cone(reference, name):
     folder, expected = reference(name)
     np.testing.assert_array_equal(cobaya_hybrid.load(folder).lmn, expected["lmn"])
     model = model_of({"sfb": ("Hybrid", folder, {"asimov": True})}, expected["cosmology"])
     model.loglike({"b1": 2, "fnl": 0})
     like = model.likelihood["sfb"]
-    # That reference stops at a lower q and L than the others.
-    assert_covariances_agree(like, expected, 1e-2 if name == "png_exponent" else 5e-3)
+    # Those references stop at a lower q and L than the others.
+    assert_covariances_agree(
+        like, expected, 1e-2 if name in ("png_exponent", "interlopers") else 5e-3
+    )
     for point, multipoles in zip(expected["points"], expected["multipoles"], strict=True):
         assert_multipoles_agree(like.model_multipoles(**point), multipoles, multipoles[0])
 

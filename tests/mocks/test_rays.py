@@ -12,7 +12,6 @@ from surveys import FIDUCIAL, scattered, uniform_radial
 from cobaya_hybrid.mocks.grid import GridWaves, Matter
 from cobaya_hybrid.mocks.rays import REACH, Rays
 from cobaya_hybrid.mocks.sample import MockSample, covering_grid
-from cobaya_hybrid.mocks.scatter import averaging
 from cobaya_hybrid.physics.cosmology import Epochs, fiducial_distances, from_camb
 from cobaya_hybrid.physics.field import Piece
 from cobaya_hybrid.physics.population import Population
@@ -112,7 +111,8 @@ def test_redshift_errors_damp_a_wave_along_the_ray():
     z = distances.to_redshift(S)
     true = distances.to_distance(z + 0.03 * (1 + z) * rng.standard_normal((100_000, 1)))
     expected = np.array([np.cos(k * true + 1).mean(axis=0) for k in WAVE @ DIRECTIONS])
-    assert_close(on_the_wave(sample, Local(), *averaging(sample, S, CELL)), expected)
+    spread = sample.redshifts.spread(S, S[-1], np.pi / CELL)
+    assert_close(on_the_wave(sample, Local(), spread.true, spread.chances.toarray()), expected)
 
 
 def test_the_fine_lenses_supply_the_power_that_the_grid_lacks():

@@ -173,7 +173,7 @@ def test_limbers_loss_meets_the_exact_sum_with_lensing_too():
     distant = Mean(mean.window, bins, None).predict(product, tracer)
     radial, at = data.geometry.sky.radial, product.at(tracer)
     lensing, unremoved = (
-        limber_templates(mean.window, at, [each], bins.k)[0]
+        limber_templates(mean.window, at, [each], bins.k)[0][0]
         for each in (radial, replace(radial, is_blind=False))
     )
     assert mean.exact.count == bins.k.size

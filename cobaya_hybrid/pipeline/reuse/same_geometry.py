@@ -82,8 +82,13 @@ def _stated(
 ) -> Iterator[tuple[str, Any, Any]]:
     """Each key whose content the geometry holds, with the value at hand and the one held."""
     for field in fields(setup.population):
-        tables = (getattr(each.population, field.name) for each in (setup, earlier))
-        yield _TABLE_KEYS.get(field.name, field.name), *_on_shared_rows(*tables)
+        ours, theirs = (getattr(each.population, field.name) for each in (setup, earlier))
+        pairs = [(ours, theirs)]
+        if field.name == "interlopers":  # whose names are among the keys
+            both = zip(ours, theirs, strict=True)
+            pairs = [(getattr(a, x.name), getattr(b, x.name)) for a, b in both for x in fields(a)]
+        for pair in pairs:
+            yield _TABLE_KEYS.get(field.name, field.name), *_on_shared_rows(*pair)
     columns = {} if isinstance(keys.nbar, str) else {"nbar": "nbar"}
     if isinstance(keys.radial_weight, WeightTable):
         columns["radial_weight"] = "extra_weight"

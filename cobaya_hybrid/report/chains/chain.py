@@ -5,7 +5,7 @@ beside it. This one executes nothing, so that another person's chain is safe to 
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -22,6 +22,7 @@ from cobaya_hybrid.report.figures.style import is_mathtext
 
 ONE_SIGMA = (0.158655, 0.841345)  # the ends of the central 68%
 _MIN_ROWS = 10
+_RESPONSE = re.compile(r"(p_png|b_phi)$")
 _SUFFIX = re.compile(r"\.(\d+\.txt|(updated|input)\.yaml)$")
 
 
@@ -55,6 +56,25 @@ class Chain:
     @property
     def is_blinded(self) -> bool:
         return any(self.tags)
+
+    def followers(self, names: Sequence[str]) -> list[str]:
+        """The parameters that are functions of `names`."""
+        found = list(names)
+        for name in found:
+            for other in self.info["params"]:
+                texts = [self.entry(other).get(key) for key in ("derived", "value")]
+                heads = [text.partition(":")[0] for text in texts if isinstance(text, str)]
+                if other not in found and any(name in re.findall(r"\w+", head) for head in heads):
+                    found.append(other)
+        return found[len(names) :]
+
+    @property
+    def hidden(self) -> list[str]:
+        """The parameters of the response, whose contours with a blinded f_NL show its true 0."""
+        if not self.is_blinded:
+            return []
+        behind = self.sampled_behind([n for n in self.info["params"] if _RESPONSE.search(str(n))])
+        return [*sorted(behind), *self.followers(sorted(behind))]
 
     @property
     def title(self) -> str:

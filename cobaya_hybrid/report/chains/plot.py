@@ -100,7 +100,8 @@ def plot_chains(
     table = text_tables(assessments, names)
     texts = {"constraints.txt": table, "constraints.tex": latex_tables(assessments, names)}
     contents = {name: f"{text}\n".encode(errors="replace") for name, text in texts.items()}
-    notes = []
+    hidden = dict.fromkeys(name for chain in loaded for name in chain.hidden)
+    notes = [f"left out until `unblind`: {', '.join(hidden)}"] * bool(hidden)
     # A user's matplotlibrc may ask for LaTeX, or for sizes at which the labels collide.
     with style.context("default"):
         try:

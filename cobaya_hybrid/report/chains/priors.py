@@ -56,7 +56,7 @@ def leaned_edges(chain: Chain) -> list[Edge]:
     edges = []
     for name in filter(chain.varies, chain.sampled):
         values, prior = chain.columns[name], _distribution(chain, name)
-        if prior is None or is_periodic(chain, name):
+        if prior is None or is_periodic(chain, name) or name in chain.hidden:
             continue
         width = EDGE_WIDTH * np.sqrt(np.cov(values, aweights=chain.weights, ddof=0))
         low, high = limits(chain, name)

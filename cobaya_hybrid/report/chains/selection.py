@@ -47,10 +47,13 @@ def check_truth(chains: Sequence[Chain], names: Collection[str]) -> None:
 
 
 def chosen_params(chains: Sequence[Chain], params: Sequence[str] | None) -> list[str]:
-    """`params`, checked; by default, all that any chain samples."""
+    """`params`, checked; by default, all that any chain samples and that blinding does not hide."""
     params = [params] if isinstance(params, str) else params
     check_names(chains, params or (), "params")
-    sampled = (name for chain in chains for name in chain.sampled if chain.varies(name))
+    hidden = [name for chain in chains for name in chain.hidden]
+    if shown := [name for name in params or () if name in hidden]:
+        raise InputError(f"params: {shown[0]} would show the blinding offset; `unblind` first")
+    sampled = [x for chain in chains for x in chain.sampled if chain.varies(x) and x not in hidden]
     chosen = list(dict.fromkeys(params or sampled))
     if not chosen:
         raise InputError(f"{chains[0].prefix}: no sampled parameter varies; name some in `params`")

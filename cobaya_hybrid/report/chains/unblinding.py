@@ -84,18 +84,6 @@ def _shift(name: str, plain: str, offset: float, info: dict[str, Any]) -> float:
     return 0.0
 
 
-def _stale(info: Mapping[str, Any], names: Sequence[str]) -> list[str]:
-    """The parameters that are functions of `names`."""
-    found = list(names)
-    for name in found:
-        for other, entry in info["params"].items():
-            texts = [as_mapping(entry).get(key) for key in ("derived", "value")]
-            heads = [text.partition(":")[0] for text in texts if isinstance(text, str)]
-            if other not in found and any(name in re.findall(r"\w+", head) for head in heads):
-                found.append(other)
-    return found[len(names) :]
-
-
 def _as_text(columns: Mapping[str, FloatArray]) -> str:
     header = "#" + " ".join(name.rjust(15) for name in columns)[1:]
     rows = (
@@ -125,7 +113,7 @@ def _plain_files(chain: Chain, seal: Seal, info: dict[str, Any]) -> tuple[list[s
     notes = []
     if not kept.all():
         notes.append(f"{(~kept).sum():,} samples lie outside the usual prior, and are left out")
-    for name in _stale(info, list(amplitudes)):
+    for name in chain.followers(list(amplitudes)):
         del info["params"][name]
         if columns.pop(name, None) is not None:
             notes.append(f"{name} is left out, as it was computed from the blinded value")
