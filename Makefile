@@ -12,7 +12,7 @@ KINDS := spherical cartesian hybrid
 
 .PHONY: demo test test-long lint docs demo-data check-install check-floors
 .PHONY: stability validation foregrounds light-cone joint one-loop lognormal overlap observed selection paper
-.PHONY: posteriors low-bins forecasts public-data real-sky benchmarks scale chains planck
+.PHONY: interlopers posteriors low-bins forecasts public-data real-sky benchmarks scale chains planck
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -60,7 +60,7 @@ validation: $(VENV)/.installed
 	$(RUN) validation.coverage full_sky lognormal 500
 	$(RUN) validation.coverage partial_sky lognormal 500
 
-foregrounds stability joint posteriors lognormal overlap observed selection paper forecasts: $(VENV)/.installed
+foregrounds interlopers stability joint posteriors lognormal overlap observed selection paper forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
 
 one-loop: $(VENV)/.installed

@@ -14,7 +14,8 @@ from benchmarks.timing import Row, median_times, report, times_of
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.base.keys import own_name
 from cobaya_hybrid.storage.store import load, save
-from validation.suites import RESULTS, geometry, mocks_of
+from validation.drawn import with_drawn_data
+from validation.suites import RESULTS, euclid_interlopers, geometry, mocks_of
 
 # Means and scatters, which are about twice Planck's errors.
 _COSMOLOGY = {
@@ -143,6 +144,22 @@ def _prepared(name: str, **changes: Any) -> Path:
     return RESULTS / "benchmark"
 
 
+def interloper_rows() -> Iterator[Row]:
+    """The largest scales of the Euclid-like example, with its three kinds over without them."""
+    models, rng = [], np.random.default_rng(0)
+    for index, each in enumerate((euclid_interlopers(), None)):
+        data = with_drawn_data(geometry("lensed", interlopers=each, k_max=0.08).data)
+        save(data, folder := RESULTS / f"benchmark{index}", force=True)
+        models.append(model_of(folder))
+    fixed = {name: mean for name, (mean, _) in _COSMOLOGY.items()}
+    steps = [lambda model=model: model.loglike(_point() | fixed) for model in models]
+    step, floor = median_times(600, *steps)
+    yield Row("nuisance step with interlopers, over that without", step, 1.05 * floor, floor)
+    steps = [lambda x=x: x.loglike(_point() | fixed | {"H0": rng.normal(67.7)}) for x in models]
+    step, floor = median_times(15, *steps)
+    yield Row("cosmology step with interlopers, over that without", step, 1.3 * floor, floor)
+
+
 def rows() -> Iterator[Row]:
     demo = nuisance_times(model_of(Path("data/demo")), 456)[1]
     yield Row("`model.loglike`, nuisance step of the demo", demo, 1e-3)
@@ -173,6 +190,8 @@ def rows() -> Iterator[Row]:
     steps = [lambda model=model: model.loglike(_point() | fixed) for model in models]
     step, floor = median_times(300, *steps)
     yield Row("nuisance step with every term, over the Newtonian one", step, 1.3 * floor, floor)
+
+    yield from interloper_rows()
 
     folder = _prepared("tutorial", k_max=0.2)
     step, floor = np.median(cosmology_times(model_of(folder, model="one_loop"), 25, **_LOOPS), 0)

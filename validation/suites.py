@@ -18,6 +18,7 @@ from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.survey.samples import SurveyKeys, checked_samples
 
 SURVEYS = Path(__file__).parent / "surveys"
+EXAMPLES = Path(__file__).parents[1] / "data/forecasts"
 RESULTS = Path("results")
 Row = tuple[list[object], bool]  # and whether it meets its threshold
 TEAM = Team(threads=int(os.environ.get("THREADS") or os.cpu_count() or 1), progress=True)
@@ -30,6 +31,13 @@ def survey(name: str, **changes: Any) -> SurveyKeys:
 
 def geometry(name: str, **changes: Any) -> Prepared:
     return prepare_survey(survey(name, **changes), TEAM, with_galaxies=False, for_mocks=True)
+
+
+def euclid_interlopers() -> dict[str, Any]:
+    """The key `interlopers` of the Euclid-like example, for a survey file in any folder."""
+    kinds: dict[str, Any] = read_yaml(EXAMPLES / "euclid_like.yaml")["interlopers"]
+    kinds["noise"]["redshifts"]["file"] = EXAMPLES / kinds["noise"]["redshifts"]["file"]
+    return kinds
 
 
 def truth_of(data: Dataset, fnl: float) -> dict[str, float]:

@@ -1,11 +1,11 @@
 """A large hybrid's posteriors for many readings, from a table of the modes' ln L along f_NL.
 
-The multipoles hold the other parameters close to their best fit c. So at each node in f_NL,
+The multipoles hold the other parameters close to their best fit c at each f_NL. So at each node,
 
     ln L_modes = value + slopes . u + u . bends u,    u = (parameters - c) / their errors,
 
-where the small bends are those at the best node. The result counts only if it agrees with the full
-calculation at points of the first reading's posterior.
+where the small bends are those at the multipoles' best f_NL. The result counts only if it agrees
+with the full calculation at points of the first reading's posterior.
 """
 
 from collections.abc import Sequence
@@ -25,6 +25,7 @@ from cobaya_hybrid.storage.dataset import Reading
 
 _LINEAR = 10.0  # the f_NL up to which the nodes are even
 _DEPTH = 60.0  # in ln L; a node that is lower for every reading needs no slopes
+_REACH = 8.0  # c follows f_NL to about this many of the multipoles' errors
 _CHECKS = 6
 
 
@@ -39,26 +40,33 @@ def fnl_nodes(count: int = 41) -> FloatArray:
     return _LINEAR * np.sinh(np.linspace(low, high, count))
 
 
-def _tabulated(
-    modes: LogDensity, fnl: float, centre: FloatArray, errors: FloatArray
-) -> LogDensity | None:
-    """A stand-in for `modes` about the `centre` of the other parameters, if all nodes have one."""
-    nodes, units = fnl_nodes(), np.eye(centre.size)
+def _tabulated(modes: LogDensity, bins: Posterior) -> LogDensity | None:
+    """A stand-in for `modes` along the posterior of the `bins`, if every node has a value."""
+    fnl, *centre = np.average(bins.points, 0, bins.weights)
+    root = np.linalg.cholesky(np.cov(bins.points.T, aweights=bins.weights))
+    nodes, units, axes = fnl_nodes(), np.eye(len(centre)), root[1:, 1:]
 
-    def at(node: float, u: FloatArray) -> FloatArray:
-        return np.asarray(modes(np.append(node, centre + errors * u)[None])[0])
+    def best(x: FloatArray) -> FloatArray:
+        deviates = _REACH * np.tanh((x - fnl) / (_REACH * root[0, 0]))
+        return np.asarray(centre + np.multiply.outer(deviates, root[1:, 0]))
 
-    values = np.array([at(node, 0 * centre) for node in nodes])
+    def at(node: FloatArray, u: FloatArray) -> FloatArray:
+        return np.asarray(modes(np.append(node, best(node) + axes @ u)[None])[0])
+
+    values = np.array([at(node, 0 * units[0]) for node in nodes])
     if not np.isfinite(values).all():
         return None
-    bends = half_hessian(lambda u: at(fnl, u).mean(keepdims=True), 0 * centre, units.diagonal())[0]
-    slopes = np.zeros((nodes.size, centre.size, values.shape[1]))
+    bends = half_hessian(lambda u: at(fnl, u).mean(keepdims=True), 0 * units[0], units.diagonal())[
+        0
+    ]
+    slopes = np.zeros((nodes.size, len(centre), values.shape[1]))
     for index in np.flatnonzero(np.any(values > values.max(axis=0) - _DEPTH, axis=1)):
         slopes[index] = [at(nodes[index], u) - values[index] - u @ bends @ u for u in units]
     spline = CubicSpline(stretched(nodes), np.concatenate([values[:, None], slopes], axis=1))
 
     def interpolated(points: FloatArray) -> FloatArray:
-        rows, u = spline(stretched(points[:, 0])), (points[:, 1:] - centre) / errors
+        rows = spline(stretched(points[:, 0]))
+        u = np.linalg.solve(axes, (points[:, 1:] - best(points[:, 0])).T).T
         second = np.sum(u @ bends * u, axis=1, keepdims=True)
         return np.asarray(rows[:, 0] + np.einsum("pi,pic->pc", u, rows[:, 1:]) + second)
 
@@ -69,7 +77,7 @@ def posteriors(
     run: Run, readings: Sequence[Reading], start: Point, tolerances: Sequence[float] = (TOLERANCE,)
 ) -> Posterior:
     """`run.posteriors` for `readings` with one level of noise, whose first parameter is f_NL."""
-    if not expansions.suits(run):
+    if not expansions.suits(run) or len(run.priors) < 2:
         return run.posteriors(readings, start, tolerances)
     fit, data = run.fit, run.fit.observe(readings)
     single = {key: rows.astype(np.float32) for key, rows in fit.fiducial.modes.items()}
@@ -82,9 +90,7 @@ def posteriors(
         own = replace(data, multipoles=data.multipoles[:, chosen])
         return lambda x: np.array([fit.cartesian(templates, each, own)[0] for each in run.at(x)])
 
-    rough = posterior(bins, run.priors, start, [np.inf])
-    low, centre, high = np.hstack([each.quantiles() for each in rough.marginals.values()])
-    if table := _tabulated(modes, centre[0], centre[1:], (high - low)[1:] / 2):
+    if table := _tabulated(modes, posterior(bins, run.priors, start, [np.inf])):
 
         def loglike(chosen: IntArray) -> LogDensity:
             return lambda points: bins(chosen)(points) + table(points)[:, chosen]

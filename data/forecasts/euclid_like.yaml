@@ -11,6 +11,13 @@ effective_z: 1.3
 fiducial_bias: 1.7
 bias_evolution: inverse_growth
 magnification_bias: 0.9  # illustrative, for H-alpha emitters
+interlopers:  # illustrative shares and biases, and not the mission's
+  oiii: {fraction: 0.05, wavelength_ratio: 0.763, bias: 2.6}
+  siii: {fraction: 0.03, wavelength_ratio: 1.452, bias: 1.2}
+  noise:
+    fraction: 0.10
+    redshifts: {file: euclid_like_parent.txt, columns: {redshift: z, count: count}}
+    bias: 1.3
 k_hyb: 0.008
 k_max: 0.08
 dk: 0.002

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import eval_legendre, spherical_jn
 from surveys import ONLY, geometry, mask_file, patchy_mask, plane_parallel
 
+from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.maths.bessel import wigner_squared
 from cobaya_hybrid.maths.harmonics import degree_mixing
 from cobaya_hybrid.maths.quadrature import gauss_panels
@@ -83,3 +84,21 @@ def test_bins_beyond_the_exact_ones_follow_the_exact_sum(monkeypatch):
     monkeypatch.setattr("cobaya_hybrid.hybrid.mean.PHASE", 160)
     exact = means(replace(data))[0]
     assert 0 < np.abs((usual - exact) / exact[0]).max() < 0.01
+
+
+def test_short_lenses_are_what_a_longer_sum_over_waves_adds(tmp_path, monkeypatch):
+    cone = {"snapshot_z": None, "redshift_space": True, "r_range": [1900, 3900], "nbar": 1e-4}
+    keys = {"magnification_bias": 1.3, "k_hyb": 0.002, "dk": 0.002, "k_max": 0.004}
+    data = geometry(**cone, **keys, mask=mask_file(tmp_path / "m.fits", patchy_mask().values)).data
+
+    def model():
+        fit, tracers = Fit(replace(data), "spherical"), {"": Tracer(2.0)}
+        variances = fit.modes.unprojected(fit.theories, tracers, {"": 0.0})[ONLY].diagonal()
+        return means(fit.data, tracers[""])[0][:, 1], variances
+
+    usual = model()
+    monkeypatch.setattr("cobaya_hybrid.hybrid.mean._LENSING_PHASE", 1200.0)
+    monkeypatch.setattr("cobaya_hybrid.spherical.covariance.phase_limit", lambda _: 1200)
+    longer = model()
+    assert 0 < np.abs((usual[0] - longer[0]) / longer[0][0]).max() < 2e-3
+    assert 0 < np.abs(usual[1] / longer[1] - 1).max() < 1e-3

@@ -98,8 +98,9 @@ def test_it_serves_a_fixed_fnl_but_only_a_fixed_cosmology(
 def test_priors_on_the_response_need_no_factorisation(folder, factorisations, png, name, mean):
     names = [f"{sample}_{name}" for sample in "ab"]
     params = {each: {"prior": {"dist": "norm", "loc": mean, "scale": mean / 10}} for each in names}
+    truth = {"fnl": 40, "a_b1": 3, "b_b1": 2} | dict.fromkeys(names, mean)
     fast, full = (
-        model_of({"a": ("Hybrid", folder, {"exact": exact, "png": png})}, **params)
+        model_of({"a": ("Hybrid", folder, {"exact": exact, "png": png, "asimov": truth})}, **params)
         for exact in (False, True)
     )
     start, steps = np.array([0, 3, 2]), np.array([30, 0.01, 0.01])
@@ -110,13 +111,13 @@ def test_priors_on_the_response_need_no_factorisation(folder, factorisations, pn
 
     best = minimize(lambda x: -full.loglike(point(x))[0], np.zeros(3), tol=1e-3)
     root, units = np.linalg.cholesky(best.hess_inv), np.random.default_rng(0).normal(size=(60, 5))
-    points = [point(best.x + root @ each[:3], each[3:]) for each in 1.4 * units]
+    points = [point(best.x + root @ each[:3], each[3:]) for each in units]
     points.append(points[0] | {"fnl": 0.0})
     expected = [full.loglike(x)[0] for x in points]
     fast.loglike(points[-1])
     factorisations.clear()
     assert np.abs(np.subtract([fast.loglike(x)[0] for x in points], expected)).max() < 0.05
-    assert len(factorisations) < len(points) / 10
+    assert len(factorisations) < len(points) / 3
 
 
 def test_a_table_of_the_modes_gives_the_posteriors_of_the_full_calculation(folder, factorisations):

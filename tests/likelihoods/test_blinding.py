@@ -204,3 +204,35 @@ def test_a_product_has_its_own_offset_and_a_forecast_none(folder, options, name,
     bias = {options.get("prefix", "") + "b1": 3.4}
     expected = plain.loglike({name: 50, **bias})[0]
     assert blind.loglike({name: 50 + offset, **bias})[0] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(("png", "name"), [("universal", "p_png"), ("free", "b_phi")])
+def test_a_prior_on_the_response_is_hidden_until_unblinding(
+    folder, tmp_path, monkeypatch, capsys, png, name
+):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(folder / "data", "data")
+    prior = {"dist": "norm", "loc": 1 if name == "p_png" else 8, "scale": 0.2}
+    params = {
+        name: {"prior": prior, "proposal": 0.2},
+        "half": {"derived": f"lambda {name}: {name}"},
+    }
+    info = {
+        "theory": {"camb": None},
+        "likelihood": {"cobaya_hybrid.HybridLikelihood": {"data_dir": "data", "png": png}},
+        "params": FIDUCIAL | params,
+        "sampler": {"mcmc": {"max_samples": 200, "seed": 2}},
+    }
+    run(info, output="run")
+    assert command(monkeypatch, "plot", "run") == 0
+    assert f"left out until `unblind`: {name}, half" in capsys.readouterr().out
+    assert name not in (tmp_path / "run_constraints.txt").read_text()
+    assert len(plot_triangle("run").axes) == 3
+    with pytest.raises(InputError, match="half would show the blinding offset"):
+        plot_triangle("run", ["fnl", "half"])
+    assert command(monkeypatch, "unblind", "run") == 0
+    assert len(plot_triangle("run_unblinded").axes) == 6
+    chain, block = read_chain("run_unblinded", 0), {"demo": ("Hybrid", DEMO, {"png": png})}
+    point = {each: chain.columns[each][-1] for each in ("fnl", "b1", name)}
+    expected = model_of(block, **params).logpost(point)
+    assert -chain.columns["minuslogpost"][-1] == pytest.approx(expected, abs=1e-4)
