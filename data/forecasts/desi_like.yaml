@@ -11,7 +11,7 @@ effective_z: 1.5
 fiducial_bias: 2.3
 bias_evolution: inverse_growth
 magnification_bias: 0.2  # illustrative, for faint quasars
-fiducial_p_png: 1.6
+p_png: 1.6
 k_hyb: 0.006
 k_max: 0.08
 dk: 0.002
