@@ -39,7 +39,6 @@ def input_of(case: str, packages: Path) -> Any:
     block |= {
         "qso": {"samples": ["qso"]},
         "spherical": {"class": "cobaya_hybrid.SphericalLikelihood"},
-        "exact": {"exact": True},
     }.get(case, {})
     gone = {"alone": ("fnl", "lrg", "qso"), "qso": ("lrg",)}.get(case, ())
     info["params"] = {name: x for name, x in info["params"].items() if not name.startswith(gone)}
@@ -125,13 +124,21 @@ def timed_chain(case: str, packages: Path, minutes: float) -> None:
 
 
 def reweighting(packages: Path, count: int) -> dict[str, str]:
-    """What `exact: true` changes at points of the joint chain."""
-    (model, point), errors = _started("exact", packages), []
+    """What the full calculation changes at points of the joint chain.
+
+    It projects each point's own signal. `exact: true` would project all of the templates for it.
+    """
+    (model, point), errors = _started("joint", packages), []
+    like = model.likelihood["survey"]
+    fit, own = like._fit, like._run
     files = sorted(_CHAINS.glob("joint.[0-9].txt"))
     rows = np.concatenate([np.genfromtxt(each, names=True) for each in files])
     shares = rows["weight"] / rows["weight"].sum()
     for row in np.random.default_rng(0).choice(rows, count, p=shares):
-        exact = model.loglikes({name: row[name] for name in point}, as_dict=True)[0]["survey"]
+        model.loglike(values := {name: row[name] for name in point})
+        tracers = own.tracers(values)
+        templates = fit.templates(like._helper.templates.theories, fit.fields_at(tracers))
+        exact = fit.evaluate(templates, tracers, own.observation).loglike.item()
         errors.append(exact + row["chi2__survey"] / 2)
         print(f"{errors[-1]:.4f}", flush=True)
     weights = np.exp(errors)

@@ -80,7 +80,10 @@ def _leading(table: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 class Interpolated:
-    """`fit.templates` as polynomials in the cosmology, as a chain through CAMB takes hours."""
+    """`fit.templates` as polynomials in the cosmology, as a chain through CAMB takes hours.
+
+    They serve tracers without fingers of God.
+    """
 
     def __init__(self, fit: Fit, fiducial: dict[str, Any]) -> None:
         self._fit, self._fiducial = fit, fiducial
@@ -92,7 +95,7 @@ class Interpolated:
             theory = self.exact(*shape, fiducial["logA"]).theories[""]
             for factor in np.exp(axes[2] - fiducial["logA"]):
                 each = fit.templates({"": replace(theory, power=theory.power * factor)})
-                tables.append((each.multipoles["",], each.loops["",], each.theories[""].sigma8))
+                tables.append((each.undamped["",], each.loops["",], each.theories[""].sigma8))
         self._tables = [_leading(np.array(table)) for table in zip(*tables, strict=True)]
 
     def exact(self, *point: float) -> Templates:
@@ -106,7 +109,7 @@ class Interpolated:
         weights = np.einsum("i,j,k->ijk", *chebvander(x, _NODES - 1) @ self._inverse).ravel()
         linear, loops, sigma8 = (np.tensordot(weights @ a, b, 1) for a, b in self._tables)
         theories: Any = {"": SimpleNamespace(sigma8=sigma8)}
-        tables: Any = {"multipoles": {("",): linear}, "loops": {("",): loops}}
+        tables: Any = {"undamped": {("",): linear}, "loops": {("",): loops}}
         return replace(self._fit.fiducial, theories=theories, **tables)
 
 

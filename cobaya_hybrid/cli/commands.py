@@ -20,6 +20,7 @@ from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.physics.parameters import PARAMETERS
+from cobaya_hybrid.physics.population import IMPOSSIBLE
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.atomic import check_file_target, whole
 from cobaya_hybrid.survey.config import DEFAULT_BIAS
@@ -64,9 +65,8 @@ def _truth(
         truth[name] = number
     tracers = naming.tracers(truth)
     for name, setup in setups.members.items() if setups else ():
-        scales = [getattr(tracers[name], each.scale) for each in setup.population.interlopers]
-        if min(scales, default=0) < 0 or not setup.population.has_targets(vars(tracers[name])):
-            raise InputError("--set: the interlopers' shares must be positive, with a sum below 1")
+        if not setup.population.is_possible(vars(tracers[name])):
+            raise InputError(f"--set: {IMPOSSIBLE}")
     return truth, tracers
 
 

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.base.arrays import FloatArray, IntArray
+from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.keys import own_name
 from cobaya_hybrid.inference.fit import Fit, Observation, Tracers
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
+from cobaya_hybrid.physics.population import IMPOSSIBLE
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.posterior.marginals import TOLERANCE, Posterior, posterior
 from cobaya_hybrid.posterior.ridge import LogDensity
@@ -101,7 +103,10 @@ class Run:
         if truth is None:
             return fit.observe([fit.data.reading])
         biases = {own_name(n, "b1"): fit.data.fiducial_tracers[n].b1 for n in fit.fields}
-        return fit.expect(self.naming.checked_tracers({**biases, **truth}))
+        tracers = self.naming.checked_tracers({**biases, **truth})
+        if not all(x.population.is_possible(vars(tracers[n])) for n, x in fit.fields.items()):
+            raise InputError(f"asimov: {IMPOSSIBLE}")
+        return fit.expect(tracers)
 
     @property
     def start(self) -> dict[str, float]:

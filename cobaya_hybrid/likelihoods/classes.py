@@ -211,7 +211,7 @@ class SurveyLikelihood(Likelihood):
             if fit.multipoles:
                 _derived[name("", "chi2_cartesian")] = scores.chi2_cartesian.item()
         for sample, population in self._mixed.items():
-            if not population.has_targets(vars(tracers[sample])):
+            if not population.is_possible(vars(tracers[sample])):
                 return -np.inf
         loglike: float = scores.loglike.item()
         if loglike != loglike:

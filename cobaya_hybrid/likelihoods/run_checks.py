@@ -14,7 +14,7 @@ from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.defaults import default_params
 from cobaya_hybrid.likelihoods.volumes import share_volume
-from cobaya_hybrid.physics.population import Population
+from cobaya_hybrid.physics.population import IMPOSSIBLE, Population
 
 T = TypeVar("T")
 
@@ -129,15 +129,15 @@ def block_warnings(like: Any, fit: Fit, kind: str) -> Iterator[str]:
 
 
 def varied_mixtures(run: Run) -> dict[str, Population]:
-    """The samples whose interlopers' shares vary. Fixed ones that leave no targets are refused."""
+    """The samples whose interlopers' shares vary. Fixed ones that are impossible are refused."""
     found, varied = {}, run.naming.owners(run.varied)
     for sample, tracer in run.tracers(dict.fromkeys(run.varied, 1.0)).items():
         population = run.fit.fields[sample].population
         if any((sample, each.scale) in varied for each in population.interlopers):
             found[sample] = population
-        elif not population.has_targets(vars(tracer)):
+        elif not population.is_possible(vars(tracer)):
             names = (run.naming.name(sample, each.scale) for each in population.interlopers)
-            raise InputError(f"{', '.join(names)}: the interlopers' shares add up to 1 or more")
+            raise InputError(f"{', '.join(names)}: {IMPOSSIBLE}")
     return found
 
 

@@ -22,6 +22,7 @@ from cobaya_hybrid.physics.redshifts import Redshifts, Spread, TrueRedshifts, Un
 # A sum of products: each is the names of some parameters, and a number.
 Polynomial = tuple[tuple[tuple[str, ...], float], ...]
 ONE: Polynomial = (((), 1.0),)
+IMPOSSIBLE = "the interlopers' shares must not be negative, nor add up to 1 or more"
 
 
 @dataclass(frozen=True)
@@ -201,9 +202,10 @@ class Population:
         z, fractions = self._fractions
         return np.array([z, 1 - [values.get(x.scale, 1.0) for x in self.interlopers] @ fractions])
 
-    def has_targets(self, values: Mapping[str, float]) -> bool:
-        """Whether the interlopers' shares add up to less than 1 everywhere, at these `values`."""
-        return not self.interlopers or bool(self.target_share(values)[1].min() > 1e-9)
+    def is_possible(self, values: Mapping[str, float]) -> bool:
+        """Whether no interloper's share is negative, and some targets remain, at these `values`."""
+        scales = [values.get(each.scale, 1.0) for each in self.interlopers]
+        return not scales or bool(min(scales) >= 0 and self.target_share(values)[1].min() > 1e-9)
 
     def limits(self, epochs: Epochs, low: float, high: float) -> tuple[float, float]:
         """The fiducial distances between which the objects seen from `low` to `high` truly lie."""

@@ -20,7 +20,7 @@ from cobaya_hybrid.survey.sections import CountTable, source_name
 _SLACK = 0.05
 
 
-def _counts(table: CountTable, error: FloatArray | None, distances: Distances) -> FloatArray:
+def _counts(keys: InterloperKeys, table: CountTable, distances: Distances) -> FloatArray:
     """Rows of true redshift and dN/dz, without empty ends, and after any scatter."""
     s, counts = read_profile(table, distances, None)
     if s.size < 2 or not counts.any():
@@ -29,7 +29,9 @@ def _counts(table: CountTable, error: FloatArray | None, distances: Distances) -
         )
     (rows,) = np.nonzero(counts)
     z, counts = np.array([distances.to_redshift(s), counts])[:, max(rows[0] - 1, 0) : rows[-1] + 2]
-    if error is None:
+    if (
+        error := read_errors(keys, None, distances, tuple(distances.to_distance(z[[0, -1]])))
+    ) is None:
         return np.array([np.maximum(z, 0), counts])
     centres = np.linspace(z[0], z[-1], 2000)
     widths = np.maximum(np.interp(centres, *error) * (1 + centres), np.ptp(z) / 500)
@@ -46,12 +48,12 @@ def _interloper(
     fraction = read_values(keys, "fraction", distances, limits, "the survey")
     assert fraction is not None
     kind = Interloper(name, within(fraction, *distances.to_redshift(limits)), keys.wavelength_ratio)
-    error = read_errors(keys, sample.snapshot_z, distances, limits)
     if keys.redshifts:
-        kind = replace(kind, counts=(counts := _counts(keys.redshifts, error, distances)))
+        kind = replace(kind, counts=(counts := _counts(keys, keys.redshifts, distances)))
         reach = true_limits(UnrelatedRedshifts(counts, distances), limits, "redshifts")
         pivot = np.trapezoid(counts[0] * counts[1], counts[0]) / np.trapezoid(*counts[::-1])
     elif keys.wavelength_ratio:
+        error = read_errors(keys, sample.snapshot_z, distances, limits)
         kind, ratio = replace(kind, redshift_error=error), keys.wavelength_ratio
         if (lowest := (1 + kind.seen[0]) / ratio - 1) <= 0 and ratio != 1:
             raise InputError(
@@ -101,7 +103,7 @@ def with_interlopers(
                 _warn_of_short_tables(kind.of(targets), targets, distances.to_redshift(reach))
         kinds.append(kind)
     population = replace(targets, interlopers=tuple(kinds))
-    if not population.has_targets({}):
+    if not population.is_possible({}):
         rest = population.target_share({})
         raise InputError(
             f"interlopers: their fractions add up to {1 - rest[1].min():.3g} at z = "

@@ -58,8 +58,8 @@ class Expansions:
         self._has_fnl, self._held = rows[self._names[0]].is_blinded, run.unblinded(run.constants)
         self._rest = slice(int(self._has_fnl), None)
         self._start, self._means, self._widths = np.transpose([*map(self._rough, self._names)])
-        self._products = np.array([rows[name].role == "response" for name in self._names])
-        self._products &= self._has_fnl & (np.arange(len(self._names)) > 0)
+        factors = [rows[n].role == "response" and not rows[n].is_blinded for n in self._names]
+        self._products = np.array(factors) & self._has_fnl
         self._widths[self._products] *= _USUAL_FNL
         setting = self._names, self._held, self._start, self._means, self._widths
         name = "expansions", setting, [each.content for each in templates.products.values()]

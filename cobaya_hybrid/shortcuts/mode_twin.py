@@ -19,6 +19,7 @@ the error of h^L for E, and for P the mean of F^T P F over the degrees that L le
 
 from collections.abc import Mapping
 from functools import partial
+from math import prod
 
 import numpy as np
 
@@ -72,6 +73,11 @@ def _mask_spectrum(modes: ModeFit, size: int) -> FloatArray:
     return np.append(known, max(1 - known.sum(), 0) * known.size / (beyond * (beyond + 1.0)))
 
 
+def _flat(array: FloatArray, axes: int) -> FloatArray:
+    """The `array` with its last `axes` as one. There may be no rows."""
+    return array.reshape(*array.shape[:-axes], prod(array.shape[-axes:]))
+
+
 class ModeTwin:
     """The twin of `modes`. A block's h has the last axes (L, function, function)."""
 
@@ -117,7 +123,7 @@ class ModeTwin:
 
     def _mixed(self, key: Key, integrals: FloatArray) -> list[FloatArray]:
         """The `integrals` as each degree l sees them, and on the common nodes in L."""
-        rows = self._mixing[key] @ integrals.reshape(*integrals.shape[:-2], -1)
+        rows = self._mixing[key] @ _flat(integrals, 2)
         rows = rows.reshape(*rows.shape[:-1], *integrals.shape[-2:])
         return np.split(rows, [self._copies.size], axis=-3)
 
@@ -146,5 +152,5 @@ class ModeTwin:
     def whitened(self, key: Key, integrals: FloatArray, roots: Roots) -> FloatArray:
         """Each h among a block's `integrals` as a vector whose length is r."""
         sums = zip(roots[key[0]], self._mixed(key, integrals), roots[key[-1]], strict=True)
-        parts = [(a.mT @ each @ b).reshape(*each.shape[:-3], -1) for a, each, b in sums]
+        parts = [_flat(a.mT @ each @ b, 3) for a, each, b in sums]
         return np.concatenate(parts, axis=-1) * (len(key) / np.sqrt(2))

@@ -1,11 +1,11 @@
 """Fixed sets of cosmologies and tracers about the fiducial point, each wider than the last."""
 
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import suppress
 
 import numpy as np
 
 from cobaya_hybrid.base.errors import InputError
+from cobaya_hybrid.base.notices import note
 from cobaya_hybrid.inference.fit import Fit, Theories
 from cobaya_hybrid.physics.cosmology import primordial_amplitude, theories_from_camb
 from cobaya_hybrid.physics.field import Field
@@ -38,8 +38,10 @@ def cosmologies(fit: Fit, index: int, k_max: float) -> Iterator[Theories]:
         changed = np.append(centre[:3] * np.exp(draw[:3]), centre[3:] + draw[3:])
         values = dict(zip(_NAMES, changed.tolist(), strict=True))
         values |= {"mnu": abs(values["mnu"]), "wa": min(values["wa"], -0.2 - values["w"])}
-        with suppress(InputError):
+        try:
             yield theories_from_camb(values | others, epochs, k_max * values["H0"] / 100)
+        except InputError as error:
+            note(f"the basis leaves out one cosmology: {str(error).removeprefix('fiducial: ')}")
 
 
 def shaped(

@@ -128,3 +128,12 @@ def test_a_table_of_the_modes_gives_the_posteriors_of_the_full_calculation(folde
     expected = run.posteriors(*setting).marginals["fnl"].quantiles()
     assert np.abs((found - expected) / (expected[2] - expected[0]) * 2).max() < 0.1
     assert count < len(factorisations) / 3
+
+
+def test_each_samples_own_product_is_an_ordinary_parameter(folder, factorisations):
+    block = {"png": "product", "asimov": {"a_b1": 3, "b_b1": 2}}
+    fast, full = (model_of({"a": ("Hybrid", folder, block | {"exact": x})}) for x in (False, True))
+    for first, second in np.random.default_rng(0).normal(0, 100, (6, 2)):
+        point = {"a_b1": 3, "b_b1": 2, "a_bphi_fnl": first, "b_bphi_fnl": first / 2 + second / 9}
+        assert fast.loglike(point)[0] == pytest.approx(full.loglike(point)[0], abs=0.05)
+    assert len(factorisations) < 12 + 6 + 3  # the trials, the exact ones, and few more

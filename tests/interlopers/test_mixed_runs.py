@@ -92,8 +92,16 @@ def test_a_run_takes_its_defaults_from_the_survey_and_may_sample_them(folder, ca
     assert (
         model_of(block, p_png=1).loglike(point)[0] < peak and "p_png is fixed at 1," in caplog.text
     )
-    with pytest.raises(LoggedError, match="add up to 1 or more"):
-        model_of(block, far_scale=4)
+    for scale, truth in ((4, {}), (-1, {}), (1, {"far_scale": 4})):
+        with pytest.raises(LoggedError, match="negative, nor add up to 1 or more"):
+            model_of({"a": ("Cartesian", folder, {"asimov": truth or True})}, far_scale=scale)
+
+
+def test_a_scatter_widens_unrelated_redshifts_by_its_own_table():
+    counts, error = np.array([[1.0, 1.1, 1.2], [0, 1, 0]]), table(np.array([[1, 1.2], [0.05] * 2]))
+    kind = {"fraction": 0.1, "redshifts": table(counts, "count"), "redshift_error": error}
+    z, shares = population(interlopers={"far": kind}).interlopers[0].counts
+    assert np.cov(z, aweights=shares, ddof=0) == pytest.approx(0.1**2 / 6 + 0.105**2, rel=0.01)
 
 
 def test_fiducial_p_png_leaves_the_runs_default_and_warns(tmp_path, caplog):
