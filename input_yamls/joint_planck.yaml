@@ -6,7 +6,12 @@
 #   cobaya-run input_yamls/joint_planck.yaml --packages-path packages
 theory:
   camb:
-    extra_args: {lens_potential_accuracy: 1, num_massive_neutrinos: 1, nnu: 3.046, halofit_version: mead}
+    extra_args:
+      lens_potential_accuracy: 1
+      num_massive_neutrinos: 1
+      nnu: 3.046
+      halofit_version: mead
+      Transfer.high_precision: false  # as for Planck alone; P(k) moves by 0.01% to 0.08 h/Mpc
 
 likelihood:
   planck_2018_highl_plik.TTTEEE_lite_native:

@@ -297,7 +297,8 @@ def theories_from_camb(
 ) -> dict[str, LinearTheory]:
     """Each sample's linear theory from one call to CAMB, with the redshifts that Cobaya asks for.
 
-    The parameters may include `logA`, or `sigma8` unless `k_max` [1/Mpc] is lowered.
+    The parameters may include `logA`, or `sigma8` unless `k_max` [1/Mpc] is lowered. That also
+    lowers CAMB's precision, from which only short waves gain.
     """
     import camb
 
@@ -305,6 +306,7 @@ def theories_from_camb(
     redshifts = np.unique(np.concatenate([[0.0], *(each.growth_z for each in samples.values())]))
     limit = min(k_max, _CAMB_K_MAX)
     params.set_matter_power(redshifts=redshifts[::-1], kmax=limit, nonlinear=False, silent=True)
+    params.Transfer.high_precision = k_max >= _CAMB_K_MAX
     try:
         results = camb.get_results(params)
     except camb.CAMBError as error:
