@@ -88,7 +88,7 @@ scale: $(VENV)/.installed
 # The largest case has no chain.
 chains: $(VENV)/.developer
 	for case in desi spherex largest; do \
-	  $(RUN) benchmarks.chains $$case prepare && $(RUN) benchmarks.chains $$case step || exit 1; \
+	  for stage in prepare step sampled; do $(RUN) benchmarks.chains $$case $$stage || exit 1; done; \
 	done
 	for case in desi spherex; do \
 	  $(ONE_THREAD) $(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.chains $$case chain || exit 1; \

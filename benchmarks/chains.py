@@ -1,4 +1,4 @@
-"""Chains of large joint surveys at a fixed cosmology, against the full calculation."""
+"""Steps and chains of large joint surveys, against the full calculation."""
 
 import argparse
 import resource
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from cobaya import get_model, mpi, run
 
-from benchmarks.steps import fixed_run, settled_step
+from benchmarks.steps import fixed_run, sampled_steps, settled_step
 from cobaya_hybrid import prepare
 from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.storage.store import save
@@ -81,7 +81,9 @@ def chain_figures(folder: Path, count: int) -> dict[str, str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=_CASES)
-    parser.add_argument("stage", choices=["prepare", "step", "chain"], help="in this order")
+    parser.add_argument(
+        "stage", choices=["prepare", "step", "sampled", "chain"], help="in this order"
+    )
     parser.add_argument("--points", type=int, default=300, help="the number to reweight")
     args = parser.parse_args()
     folder, start = RESULTS / "chains" / args.case, time.perf_counter()
@@ -90,6 +92,8 @@ def main() -> None:
         figures = {"time, s": f"{time.perf_counter() - start:.0f}", "GB": _peak_memory()}
     elif args.stage == "step":
         figures = settled_step(folder) | {"peak memory, GB": _peak_memory()}
+    elif args.stage == "sampled":
+        figures = sampled_steps(folder, 5) | {"peak memory, GB": _peak_memory()}
     else:
         figures = chain_figures(folder, args.points)
     if figures:

@@ -80,7 +80,7 @@ def cosmology_times(model: Any, rounds: int, **others: float) -> FloatArray:
         return {name: rng.normal(*values) for name, values in _COSMOLOGY.items()}
 
     steps = (
-        lambda: model.loglike(_point() | others | cosmology()),
+        lambda: model.loglike((others if "fnl" in others else _point() | others) | cosmology()),
         lambda: bare.loglike(cosmology()),
     )
     return times_of(rounds, *steps)
@@ -123,10 +123,11 @@ def settled_step(folder: Path) -> dict[str, str]:
 
 def sampled_steps(folder: Path, rounds: int) -> dict[str, str]:
     """The start-up of a hybrid whose cosmology is sampled, and all its later steps beside CAMB."""
-    block = {"class": "cobaya_hybrid.HybridLikelihood", "data_dir": str(folder)}
-    start, model = time.perf_counter(), _camb_model({"survey": block}, _NUISANCE)
-    others = {"sigma_v": 1.0, "shot_offset": 10.0}
-    model.loglike(_point() | others | {name: mean for name, (mean, _) in _COSMOLOGY.items()})
+    info, fiducial = fixed_run(folder), load(folder).survey["fiducial"]
+    own = {name: entry for name, entry in info["params"].items() if name not in fiducial}
+    start, model = time.perf_counter(), _camb_model(info["likelihood"], own)
+    others = {name: entry["ref"] for name, entry in own.items()}
+    model.loglike(others | {name: mean for name, (mean, _) in _COSMOLOGY.items()})
     start_up = time.perf_counter() - start
     slow, camb = cosmology_times(model, rounds, **others).T
     return {
