@@ -35,7 +35,7 @@ def mock_rows(count: int) -> Iterator[Row]:
     for label, data in (("with the key", prepared.data), ("without", geometry("lensed").data)):
         fnl, b1 = summarise(label, plain_run(data, "hybrid"), mocks, truth)
         is_right = abs(fnl.peak_bias) < _BIAS and abs(fnl.coverage - 0.68) < _COVERAGE
-        row = [label, f"{fnl.mean:.1f}", *summary_cells(fnl), *summary_cells(b1)]
+        row: list[object] = [label, f"{fnl.mean:.1f}", *summary_cells(fnl), *summary_cells(b1)]
         yield row, is_right or data is not prepared.data
 
 

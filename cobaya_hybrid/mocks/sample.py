@@ -35,7 +35,9 @@ class MockSample:
     only: Strand | None = None  # the one kind of its objects that it stands for, if not all
 
     def _field(self, effects: tuple[str, ...] | None) -> Field:
-        return Field(self.population, effects, None, self.only and [self.only]).at(self.tracer)
+        return Field(self.population, effects, None, [self.only] if self.only else None).at(
+            self.tracer
+        )
 
     @property
     def strand(self) -> Strand:

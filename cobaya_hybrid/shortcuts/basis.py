@@ -100,7 +100,7 @@ class Basis:
             old, units = self._members.get(key, (points[:0], rest[:0]))
             points -= np.tensordot(rest @ units.T, old, 1)
             rest -= rest @ units.T @ units
-            axes, sizes, _ = np.linalg.svd(np.linalg.qr(rest.T * weights, "r").T, False)
+            axes, sizes, _ = np.linalg.svd(np.asarray(np.linalg.qr(rest.T * weights, "r")).T, False)
             # Each point's error with 0, 1, 2 ... new members.
             errors = np.sqrt(np.cumsum((axes * sizes)[:, ::-1] ** 2, axis=1)[:, ::-1])
             count = int(np.count_nonzero(errors.max(axis=0) > allowed / _MARGIN)) or int(not index)

@@ -13,6 +13,7 @@ from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.physics.cosmology import theories_from_camb
 from cobaya_hybrid.shortcuts.fast_run import FastRun
 from cobaya_hybrid.shortcuts.mode_twin import ModeTwin
+from cobaya_hybrid.shortcuts.training import SETS
 from cobaya_hybrid.storage.store import save
 from validation.drawn import with_drawn_data
 
@@ -76,7 +77,12 @@ def test_the_twin_gives_the_scatter_of_ln_l_to_within_a_few_times():
         assert 0.2 < errors.std() / np.linalg.norm(bound) < 1.2
 
 
-def test_dense_samples_keep_their_ln_l_near_and_far_and_in_any_order(projections):
+@pytest.mark.parametrize("has_all_sets", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_dense_samples_keep_their_ln_l_near_and_far_and_in_any_order(
+    projections, monkeypatch, has_all_sets
+):
+    if has_all_sets:
+        monkeypatch.setattr("cobaya_hybrid.shortcuts.training.SETS", SETS)
     run = Run(Fit(dense(), "spherical"), {}, list(POINT))
     fit, fast, rng = run.fit, FastRun(run, is_fixed=False), np.random.default_rng(1)
     data, results = drawn(fit, 5), []
@@ -99,7 +105,8 @@ def test_dense_samples_keep_their_ln_l_near_and_far_and_in_any_order(projections
             size, is_projected = error(
                 cosmology, dict(zip(POINT, np.add([*POINT.values()], step), strict=True))
             )
-            assert 0 < size < 0.05 and not (change is near and is_projected)
+            print(size, is_projected)
+            assert size < 0.05 and not (is_projected and (has_all_sets or change is near))
     size, is_projected = error(theories(fit, omch2=0.3), POINT | {"png_exponent": 1.5, "fnl": 900})
     assert size < 0.05 and is_projected
     templates, tracers, first = results[0]

@@ -53,7 +53,7 @@ def mean_evolution_bias(theory, knots, nbar):
         Galaxies(
             POPULATION,
             theory,
-            theory.along(probes.s),
+            theory.along(probes.places[0]),
             {"count_slope": slope, "evolution_offset": 0},
         ).b_e
         for slope in (0.0, 1.0)

@@ -46,7 +46,7 @@ def responses(theory, population):
     spline = SplineSpace(np.linspace(1e-6, 1, 80))
     uniform, amplitudes = spline.coefficients(np.ones(80)), theory.amplitudes(WAVENUMBER)
     values = []
-    for piece in Field(population).at(TRACER).pieces(theory, probes.s):
+    for piece in Field(population).at(TRACER).pieces(theory, probes.places[0]):
         if not piece.plane_parallel and piece.operator != Local(1):
             alone = SimpleNamespace(pieces=lambda *_, piece=piece: [piece])
             (source,) = field_sources(probes, alone, theory, spline, probes.depth(theory))
