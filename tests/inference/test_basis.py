@@ -105,7 +105,6 @@ def test_dense_samples_keep_their_ln_l_near_and_far_and_in_any_order(
             size, is_projected = error(
                 cosmology, dict(zip(POINT, np.add([*POINT.values()], step), strict=True))
             )
-            print(size, is_projected)
             assert size < 0.05 and not (is_projected and (has_all_sets or change is near))
     size, is_projected = error(theories(fit, omch2=0.3), POINT | {"png_exponent": 1.5, "fnl": 900})
     assert size < 0.05 and is_projected

@@ -48,7 +48,7 @@ def responses(theory, population):
     values = []
     for piece in Field(population).at(TRACER).pieces(theory, probes.places[0]):
         if not piece.plane_parallel and piece.operator != Local(1):
-            alone = SimpleNamespace(pieces=lambda *_, piece=piece: [piece])
+            alone = SimpleNamespace(joined_pieces=lambda *_, piece=piece: [piece])
             (source,) = field_sources(probes, alone, theory, spline, probes.depth(theory))
             if source.transverse is None:  # lensing has L (L + 1) = 0
                 values.append(
