@@ -11,8 +11,8 @@ For a cross multipole, K holds both masks, and the two functions are the two sam
 `angular_constraint: all`, each function first loses its polynomial trend in distance.
 
 The sum gives the lowest bins, as a correction to the plane-parallel model. Both are taken with
-the same taper on the matter field's short waves, for which it is right; their lensing is in H^L. In
-higher bins the correction is Limber's lensing, and a rest that falls as P_0 / k^2.
+the same taper on the matter field's short waves, for which that model is right. H^L has their
+lensing. In higher bins the correction is Limber's lensing, and a rest that falls as P_0 / k^2.
 """
 
 from collections.abc import Sequence

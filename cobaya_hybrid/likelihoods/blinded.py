@@ -67,9 +67,8 @@ def start_near_peak(model: Any, run: Run) -> None:
         (sample, _), *_ = naming.owners([name])
         # Both runs' b_phi f_NL for a unit of their parameter, at the same bias.
         unit = {naming.name(each, "b1"): peak[own_name(each, "b1")] for each in naming.samples}
-        response = run.tracers(values | unit | run.offsets | {name: run.offsets[name] + 1})[
-            sample
-        ].png
+        raised = values | unit | run.offsets | {name: run.offsets[name] + 1}
+        response = run.tracers(raised)[sample].png
         scale = plain.tracers(peak | {"fnl": 1.0})[sample].png / (response or 1.0)
         centre, error = scale * median, abs(scale) * (high - low) / 2
         limits = naming.inputs[name].limits

@@ -45,6 +45,7 @@ def _tabulated(modes: LogDensity, bins: Posterior) -> LogDensity | None:
     fnl, *centre = np.average(bins.points, 0, bins.weights)
     root = np.linalg.cholesky(np.cov(bins.points.T, aweights=bins.weights))
     nodes, units, axes = fnl_nodes(), np.eye(len(centre)), root[1:, 1:]
+    origin = np.zeros(len(centre))
 
     def best(x: FloatArray) -> FloatArray:
         deviates = _REACH * np.tanh((x - fnl) / (_REACH * root[0, 0]))
@@ -53,12 +54,10 @@ def _tabulated(modes: LogDensity, bins: Posterior) -> LogDensity | None:
     def at(node: FloatArray, u: FloatArray) -> FloatArray:
         return np.asarray(modes(np.append(node, best(node) + axes @ u)[None])[0])
 
-    values = np.array([at(node, 0 * units[0]) for node in nodes])
+    values = np.array([at(node, origin) for node in nodes])
     if not np.isfinite(values).all():
         return None
-    bends = half_hessian(lambda u: at(fnl, u).mean(keepdims=True), 0 * units[0], units.diagonal())[
-        0
-    ]
+    (bends,) = half_hessian(lambda u: at(fnl, u).mean(keepdims=True), origin, origin + 1)
     slopes = np.zeros((nodes.size, len(centre), values.shape[1]))
     for index in np.flatnonzero(np.any(values > values.max(axis=0) - _DEPTH, axis=1)):
         slopes[index] = [at(nodes[index], u) - values[index] - u @ bends @ u for u in units]

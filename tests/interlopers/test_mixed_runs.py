@@ -128,3 +128,40 @@ def test_a_forecast_says_what_ignoring_each_kind_does(tmp_path, capsys):
     expected = 50 * 0.8 * (2 - 1.2) / (0.8 * 2 - 1.2) - 50
     assert shifts == pytest.approx({"stars": expected, "none": 0, "all kinds": expected}, abs=1)
     assert "ignores these interlopers" in capsys.readouterr().out
+
+
+@pytest.mark.long
+def test_joint_samples_with_a_removed_foreground_go_from_a_mock_to_every_report(
+    tmp_path, monkeypatch
+):
+    """Only one sample has interlopers, and their true redshifts reach the observer."""
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("parent.txt", [[0, 0], [0.2, 1], [0.7, 0]])
+    parent = {"file": "parent.txt", "columns": {"redshift": 0, "count": 1}}
+    kinds = {name: KINDS[name] for name in ("far", "stars")}
+    kinds["noise"] = {"fraction": 0.1, "redshifts": parent, "magnification_bias": 0.2}
+    columns = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
+    samples = {name: {"galaxies": {"file": f"{name}.fits", "columns": columns}} for name in "ab"}
+    samples["a"] |= {"interlopers": kinds, "angular_constraint": "all", "p_png": 1.3}
+    keys = CONE | {"nbar": 1e-4, "magnification_bias": 0.8, "k_max": 0.024, "samples": samples}
+    keys["k_hyb"] = 0.016
+    (tmp_path / "survey.yaml").write_text(yaml.safe_dump(settings(**keys)))
+    for line in (
+        "mock survey.yaml --fnl 20",
+        "prepare survey.yaml -o data",
+        "prepare survey.yaml -o again --geometry data",
+        "inspect data",
+        "stability data",
+    ):
+        assert main([*line.split(), "--threads", "1"] if "prep" in line else line.split()) == 0
+    assert not load("data").warnings and "PASSES" in (tmp_path / "data_stability.txt").read_text()
+    model = model_of({"x": ("Hybrid", "data", {"prefix": "n_"})}, n_a_far_scale=free(0, 5))
+    point = {"fnl": 20, "n_a_b1": 2, "n_b_b1": 2}
+    wrong = model.loglike(point | {"n_a_far_scale": 3})[0]
+    right, derived = model.loglikes(point | {"n_a_far_scale": 1}, as_dict=True)
+    fit = model.likelihood["x"]._fit
+    for half, size in (("spherical", fit.modes.count), ("cartesian", fit.multipoles.size)):
+        assert abs(derived[f"n_chi2_{half}"] - size) < 4 * np.sqrt(2 * size)
+    assert right["x"] > wrong + 3
+    np.savetxt("parent.txt", [[0, 0], [0.3, 1], [0.7, 0]])
+    assert main(["prepare", "survey.yaml", "-o", "third", "--geometry", "data"]) == 1
