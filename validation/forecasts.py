@@ -1,11 +1,13 @@
 """Fisher errors against the widths of Cobaya chains on the expected data."""
 
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
 from cobaya import run
 
 from cobaya_hybrid import prepare
+from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.inference.options import KINDS
 from cobaya_hybrid.studies.forecast import forecast
 from cobaya_hybrid.survey.samples import read_samples
@@ -45,7 +47,9 @@ def main() -> None:
     rows = []
     for path in _SURVEYS:
         survey, folder = read_samples(path).first, RESULTS / "forecasts" / path.stem
-        data = prepare(path, folder, force=True, threads=TEAM.threads)
+        keys, folder = read_yaml(path) | {"interlopers": None}, folder.absolute()
+        with chdir(path.parent):
+            data = prepare(keys, folder, force=True, threads=TEAM.threads)
         truth = {"fnl": 0.0, "b1": survey.fiducial_bias or 0, "p_png": data.fiducial_p("")}
         result = forecast(data, truth)
         print(result, flush=True)
