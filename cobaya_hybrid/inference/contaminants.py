@@ -67,10 +67,9 @@ def families(modes: JointModes) -> list[Family]:
 
 
 def _map_names(data: Dataset, sample: str) -> list[str]:
-    keys = data.survey["samples"][sample] if sample else data.survey
     return [
         each["file"] + (f" [{each['column']}]" if each.get("column") else "")
-        for each in keys["systematics"]
+        for each in data.keys_of(sample)["systematics"]
     ]
 
 

@@ -8,7 +8,14 @@ from cobaya_hybrid.physics.population import Population
 from cobaya_hybrid.physics.redshifts import TrueRedshifts
 from cobaya_hybrid.setup.interlopers import with_interlopers
 from cobaya_hybrid.setup.profiles import read_population
-from cobaya_hybrid.setup.values import TABLE_REACH, Limits, read_errors, read_values, true_limits
+from cobaya_hybrid.setup.values import (
+    TABLE_REACH,
+    Limits,
+    at_snapshot,
+    read_errors,
+    read_values,
+    true_limits,
+)
 from cobaya_hybrid.survey.config import SampleKeys
 
 # Nearer than this, lensing is far below the errors of any survey.
@@ -29,7 +36,7 @@ def survey_population(keys: SampleKeys, distances: Distances, seen: Limits) -> P
         redshift_error=errors,
     )
     if keys.snapshot_z is not None:
-        limits, user = (float(distances.to_distance(keys.snapshot_z)),) * 2, "the snapshot"
+        limits, user = at_snapshot(keys.snapshot_z, distances)
     targets = replace(targets, p_png=read_values(keys, "p_png", distances, limits, user))
     return with_interlopers(targets, keys, distances, seen)
 

@@ -43,14 +43,19 @@ def read_values(
     return np.array([distances.to_redshift(table[0]), table[1]])
 
 
+def at_snapshot(snapshot_z: float, distances: Distances) -> tuple[Limits, str]:
+    """The limits and the user of a table that a snapshot reads at its one redshift."""
+    distance = float(distances.to_distance(snapshot_z))
+    return (distance, distance), "the snapshot"
+
+
 def read_errors(
     keys: WithRanges, snapshot_z: float | None, distances: Distances, limits: Limits
 ) -> FloatArray | None:
     """sigma_z / (1 + z) by observed redshift, or None if no object has an error."""
     user = "the survey"
     if snapshot_z is not None:
-        distance = float(distances.to_distance(snapshot_z))
-        limits, user = (distance, distance), "the snapshot"
+        limits, user = at_snapshot(snapshot_z, distances)
     errors = read_values(keys, "redshift_error", distances, limits, user)
     if errors is None or not within(errors, *distances.to_redshift(limits))[1].any():
         return None

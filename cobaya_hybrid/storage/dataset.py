@@ -220,12 +220,13 @@ class Dataset:
         sides = {each.name: each.geometry for each in self.members}
         return {n: x.population.parameters(x.theory.epochs.effective_z) for n, x in sides.items()}
 
+    def keys_of(self, name: str) -> dict[str, Any]:
+        """One sample's keys of the survey file, as the directory records them."""
+        return dict(self.survey["samples"][name] if name else self.survey)
+
     def fiducial_p(self, name: str) -> float:
         """The p_png of a sample's weights, mocks and studies, at the effective redshift."""
-        keys, own = (
-            self.survey["samples"][name] if name else self.survey,
-            self.by_name[name].geometry,
-        )
+        keys, own = self.keys_of(name), self.by_name[name].geometry
         return float(own.population.p_at(own.theory.epochs.effective_z, keys.get("fiducial_p_png")))
 
     @property
