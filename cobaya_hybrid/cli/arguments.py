@@ -147,6 +147,12 @@ def build_parser() -> argparse.ArgumentParser:
     for each in (inspect, plot, stability):
         _add_look(each, has_spectra=each is not stability)
 
+    publish = command("publish", "write a run's likelihood as a package that others can install")
+    text = "a Cobaya input, or the `output` of a run"
+    publish.add_argument("input", type=_path, metavar="INPUT", help=text)
+    publish.add_argument("--name", required=True, help="the package's name, as in boss_cmass")
+    _add_output(publish, "the directory to write", required=True)
+
     unblind = command("unblind", "ask for the secret phrase, and write unblinded copies")
     text = "the `output` of a Cobaya run, or a data directory"
     unblind.add_argument("chains", nargs="+", metavar="CHAIN", help=text)

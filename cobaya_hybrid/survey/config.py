@@ -90,6 +90,14 @@ def _camb_value(name: str, value: Any) -> Any:
 Redshift = Annotated[Number, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
 
 
+def _label(value: Any) -> Any:
+    """A label on one line. YAML may have read it as a number."""
+    return " ".join(str(value).split()) if type(value) in (str, int, float) else value
+
+
+Label = Annotated[str, BeforeValidator(_label), Field(min_length=1, max_length=80)]
+
+
 def stated(values: Mapping[Any, Any]) -> dict[Any, Any]:
     """The keys that have a value. An empty `blind` stays too, to be refused."""
     return {k: v for k, v in values.items() if v is not None or folded(k) == "blind"}
@@ -99,6 +107,7 @@ class SampleKeys(WithRanges):
     """One sample's validated keys. The manual's page on the survey file gives their meaning."""
 
     fiducial: dict[str, Any]
+    label: Label | None = None
     galaxies: Catalogue | None = None
     randoms: RandomCatalogue | None = None
     mask: MaskSpec | None = None

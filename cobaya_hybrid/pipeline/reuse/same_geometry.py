@@ -33,7 +33,7 @@ _CHANCE, _HARMLESS = 1e-7, 0.01
 # A mask from galaxies may be off by this rms fraction; its norm, or the angles' noise, by this.
 _ROUGH_MASK, _ROUGH_LEVEL = 0.1, 0.05
 # The keys in which catalogues that share a geometry may differ.
-_CATALOGUE_KEYS = ("galaxies", "randoms")
+_CATALOGUE_KEYS = ("galaxies", "randoms", "label")
 _TABLE_KEYS = {"table": "bias_evolution", "magnification": "magnification_bias"}
 
 
