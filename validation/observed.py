@@ -81,7 +81,7 @@ def selection_from_randoms(folder: Path, changes: dict[str, Any]) -> Iterator[li
         prepared = prepare_survey(run, TEAM)
         assert prepared.measurer
         mocks = measure_catalogues(run, prepared.setups, prepared.measurer, {"": files}, TEAM)
-        results.append(_estimates(prepared.data, mocks))
+        results.append(_estimates(prepared.data, [*mocks.values()]))
     (true, sigma), (estimated, _) = results
     yield _row("true mask and n(z), less the truth", true - _FNL, sigma)
     yield _row("mask and n(z) from randoms, less the true ones", estimated - true, sigma)

@@ -86,7 +86,7 @@ def distances_in_other_unit(
     census: Census, catalogue: Catalogue, h: float, label: str
 ) -> Iterator[str]:
     """A message if the distances would fill the radial range when rescaled by h or by 1,000."""
-    if catalogue.has_redshifts or not catalogue.has_distances:
+    if catalogue.has_redshifts or catalogue.periodic or not catalogue.has_distances:
         return
     (low, high), (near, far) = census.edges[[0, -1]], census.extent
     units = {"Mpc, without h": 1 / h, "Mpc/h that were multiplied by h again": h, "kpc/h": 1e3}

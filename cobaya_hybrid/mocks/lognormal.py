@@ -17,13 +17,14 @@ from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
 from cobaya_hybrid.mocks.grid import FieldGrid, Matter, field_covariance
 from cobaya_hybrid.mocks.modulation import Modulation
-from cobaya_hybrid.mocks.poisson import highest_value, require_room, seen_through, unclustered
+from cobaya_hybrid.mocks.poisson import require_room, seen_through, unclustered
 from cobaya_hybrid.mocks.rays import REACH
 from cobaya_hybrid.mocks.sample import Mocks, MockSample, covering_grid
 from cobaya_hybrid.mocks.scatter import scatter_of
 from cobaya_hybrid.physics.field import Field, Piece
 from cobaya_hybrid.physics.terms import Local
 from cobaya_hybrid.selection.function import Objects
+from cobaya_hybrid.selection.mask import highest_value
 
 # The grid's Nyquist wavenumber over k_max. Coarser cells keep the field closer to Gaussian.
 _RESOLUTION = 1.6

@@ -5,7 +5,7 @@ import numpy as np
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.machine.memory import require_memory
 from cobaya_hybrid.selection.function import Objects, Selection
-from cobaya_hybrid.selection.mask import Mask, PixelMask
+from cobaya_hybrid.selection.mask import Mask, highest_value
 
 _BATCH = 2_000_000
 _BYTES_PER_OBJECT = 120
@@ -14,10 +14,6 @@ _BYTES_PER_OBJECT = 120
 def require_room(objects: float) -> None:
     """Refuse a mock of more `objects` than the memory holds."""
     require_memory(_BYTES_PER_OBJECT * objects, f"a mock of {objects:.3g} objects", "lower nbar")
-
-
-def highest_value(mask: Mask) -> float:
-    return float(mask.values.max()) if isinstance(mask, PixelMask) else 1.0
 
 
 def seen_through(mask: Mask, direction: FloatArray, rng: np.random.Generator) -> FloatArray:

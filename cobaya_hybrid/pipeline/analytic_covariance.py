@@ -1,4 +1,4 @@
-"""The Gaussian covariance of all multipoles, at the fiducial point."""
+"""The analytic covariance of all multipoles, at the fiducial point."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +8,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from cobaya_hybrid.base.arrays import FloatArray
+from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.keys import Key, pick, spans
+from cobaya_hybrid.cartesian.connected import Halos, connected_covariance
 from cobaya_hybrid.cartesian.covariance import Clustering, gaussian_covariance
 from cobaya_hybrid.cartesian.damping import RULE, Damping
 from cobaya_hybrid.cartesian.model import gaussian_variances
@@ -19,8 +21,12 @@ from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.physics.field import Field, kaiser_factor
 from cobaya_hybrid.physics.product import Product
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.physics.vertices import Vertices, lagrangian_biases
+from cobaya_hybrid.pipeline.published.covariance import is_regular
 from cobaya_hybrid.setup.survey import SurveySetup
 from cobaya_hybrid.storage.geometry import CartesianGeometry
+
+_RATE_WAVENUMBER = np.array([0.05])  # h/Mpc, where the growth rate is read
 
 
 def _model(
@@ -69,6 +75,18 @@ def _clustering(
     return Clustering(setups.turned[name], kaiser_at, power, level, damping)
 
 
+def _halos(setups: SurveySetup, name: str, b1: float, noise: float) -> Halos:
+    """One sample at its effective redshift, as halos of the bias `b1`."""
+    theory, population = setups.members[name].theory, setups.members[name].population
+    z, (density, velocity) = theory.epochs.effective_z, theory.amplitudes(_RATE_WAVENUMBER)[:2, 0]
+    blur = 0.0
+    if (error := population.redshift_error) is not None:
+        blur = float(np.interp(z, *error) * (1 + z) * theory.epochs.fiducial.to_distance(z, 1))
+    rate = population.redshift_space * float(velocity / density)
+    vertices = Vertices(lambda k: theory.amplitudes(k)[0], lagrangian_biases(b1), rate, blur)
+    return Halos(setups.turned[name], vertices, noise)
+
+
 def analytic_geometries(
     setups: SurveySetup,
     shapes: Mapping[Key, CartesianGeometry],
@@ -76,10 +94,12 @@ def analytic_geometries(
     biases: Mapping[str, float],
     noises: Mapping[str, float],
     team: Team,
+    is_connected: bool,
 ) -> tuple[dict[Key, CartesianGeometry], FloatArray | None]:
     """Each spectrum's geometry, and the covariance between them if there are several.
 
-    It is at these `biases`, and at `noises` times the expected shot noises.
+    It is at these `biases`, and at `noises` times the expected shot noises. It is Gaussian,
+    unless it `is_connected`.
     """
     models = {key: _model(setups, key, shape, biases) for key, shape in shapes.items()}
     groups = twinned(setups)
@@ -101,6 +121,14 @@ def analytic_geometries(
     whole = gaussian_covariance(samples, norms, bins, ells)
     whole = team.once(lambda: with_twin(whole, setups, samples, bins, ells, biases, noises))
     whole = team.once(lambda: with_exact_low_bins(whole, setups, bins, ells, biases, noises))
+    if is_connected:
+        halos = {name: _halos(setups, name, biases[name], noises[name]) for name in samples}
+        gaussian, whole = whole, whole + connected_covariance(halos, list(shapes), bins, ells)
+        if is_regular(gaussian, 0) and not is_regular(whole, 0):
+            raise InputError(
+                "non_gaussian_covariance: the sum is not positive definite, as its expansion fails "
+                "for this survey; lower k_max, or take the covariance from mocks"
+            )
     shot_noises = {n: noises[n] * each.selection.shot_noise for n, each in setups.members.items()}
     variances = gaussian_variances(models, shot_noises)
     parts = {}

@@ -86,8 +86,9 @@ def prepare_survey(
                 setting = parts[name,], setup.theory, setup.population, reading.get((name,))
                 biases[name] = build.fiducial_bias(survey.members[name], *setting)
         if not published:
+            is_connected = bool(survey.first.non_gaussian_covariance)
             parts, covariance = analytic_geometries(
-                setups, parts, noise_changes, biases, noises, team
+                setups, parts, noise_changes, biases, noises, team, is_connected
             )
     members, crosses = [], []
     for name, setup in setups.members.items():

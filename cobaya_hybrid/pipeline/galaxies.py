@@ -65,9 +65,12 @@ def _check_density(keys: SampleKeys, setup: SampleSetup) -> None:
         outcome = "nbar is rescaled to match"
         if keys.integral_constraint == "none":
             outcome = "with `integral_constraint: none` the difference is fitted as clustering"
+        hint = "do the weights include FKP weights?"
+        if setup.volume.snapshot:
+            hint = "a box keeps all its objects where their product is highest"
         warn(
             f"the galaxies' weighted count is {ratio:.3g} times what mask and nbar predict "
-            f"(do the weights include FKP weights?); {outcome}"
+            f"({hint}); {outcome}"
         )
 
 

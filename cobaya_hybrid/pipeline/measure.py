@@ -71,8 +71,17 @@ class Measurer:
         self.patterns = selection.footprint.patterns
         self._equip(basis, team)
         self.grid = np.linspace(selection.radial.r_min, selection.radial.r_max, _PROFILE_POINTS)
-        is_separable = randoms is None or selection.radial.sky_noise > 0
-        self.mean = self._separable_mean(randoms) if is_separable else self.sums(randoms or ())
+        self.mean = self._mean(randoms)
+
+    def _mean(self, randoms: Iterable[Objects] | None) -> Sums:
+        is_separable = randoms is None or self.selection.radial.sky_noise > 0
+        return self._separable_mean(randoms) if is_separable else self.sums(randoms or ())
+
+    def with_randoms(self, randoms: Iterable[Objects]) -> "Measurer":
+        """A copy whose mean comes from these `randoms`."""
+        other = copy(self)
+        other.mean = self._mean(randoms)
+        return other
 
     def _equip(self, basis: Basis | None, team: Team) -> None:
         self.team, part = team, self.part
@@ -235,6 +244,11 @@ class SurveyMeasurer:
 
     def serial(self) -> "SurveyMeasurer":
         return replace(self, members={name: each.serial() for name, each in self.members.items()})
+
+    def with_randoms(self, randoms: Mapping[str, Iterable[Objects]]) -> "SurveyMeasurer":
+        """A copy in which some samples have other `randoms`."""
+        changed = {name: self.members[name].with_randoms(each) for name, each in randoms.items()}
+        return replace(self, members={**self.members, **changed})
 
     def _reading(self, measured: Mapping[str, Transformed]) -> Reading:
         reading: dict[Key, Measurement] = {(name,): own for name, (own, _) in measured.items()}

@@ -46,6 +46,8 @@ def write_table(table: Table, path: Path, force: bool = True, is_named: bool = T
 def _output(keys: SampleKeys, sample: str, kind: str, output: Path | None, force: bool) -> Path:
     """Where a sample's catalogue goes. Its name follows the stem of a given `output`."""
     section = getattr(keys, kind)
+    if section and section.periodic:
+        raise InputError("a mock is no `periodic` box; make it from a survey file without that key")
     if output is None and (section is None or len(section.file) > 1):
         raise InputError(f"give --output, as the survey file does not name one file of {kind}")
     if output and sample:
@@ -113,7 +115,7 @@ def write_mock(
     else:
         drawn = {name: unclustered(setup.selection, rng, tracers) for name, setup in setups.items()}
     for name, keys in survey.members.items():
-        like = getattr(keys, kind) or keys.galaxies
+        like = getattr(keys, kind) or (keys.galaxies and keys.galaxies.for_randoms())
         table = mock_table(drawn[name], setups[name].volume, like)
         # A comment ahead of its header would make a CSV file unreadable to most programs.
         if foreground and table_format(outputs[name]) != "ascii.csv":

@@ -1,5 +1,6 @@
 """A user's mock catalogues: which files make one mock, and which mocks are independent."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -51,7 +52,7 @@ def dealt(files: Sequence[Path], count: int) -> list[list[Path]]:
 
 
 def paired(sources: Mapping[str, Sequence[Any]]) -> list[tuple[Any, ...]]:
-    """The samples' files of each mock, matched by the labels in their paths."""
+    """Each mock's file from every list, matched by the labels in their paths."""
     lists = list(sources.values())
     as_given = list(zip(*lists, strict=True))
     if len(lists) == 1 or not all(isinstance(file, Path) for each in lists for file in each):
@@ -75,7 +76,7 @@ def paired(sources: Mapping[str, Sequence[Any]]) -> list[tuple[Any, ...]]:
         if all(are_patterns):
             _refuse_gaps(named)
     warn(
-        "catalogues: the samples' mocks do not carry the same labels, so they are paired in order "
+        "catalogues: the mocks' files do not carry the same labels, so they are paired in order "
         f"({' with '.join(map(source_name, mocks[-1]))}); check that each such set is one mock"
     )
     return mocks
@@ -88,12 +89,12 @@ def _refuse_gaps(named: Sequence[Mapping[tuple[str, ...], Path]]) -> None:
             for lone in sorted(named[0].keys() - other.keys()):
                 raise InputError(
                     f"catalogues: {named[0][lone].name} has no partner of its label in another "
-                    "sample; give every sample the same mocks"
+                    "list; give every sample, and any randoms, the same mocks"
                 )
 
 
-def distinct(readings: Sequence[Reading], mocks: Sequence[tuple[Any, ...]]) -> list[Reading]:
-    """The readings of the mocks in which no sample's catalogue repeats an earlier one."""
+def distinct(readings: Sequence[Reading], mocks: Sequence[tuple[Any, ...]]) -> list[int]:
+    """The places of the mocks in which no sample's catalogue repeats an earlier one."""
     twins: dict[int, str] = {}
     for place, key in enumerate(key for key in readings[0] if len(key) == 1):
         rows = np.array(
@@ -111,7 +112,16 @@ def distinct(readings: Sequence[Reading], mocks: Sequence[tuple[Any, ...]]) -> l
         if left < 3:
             raise InputError(f"{text}; make each with its own seed")
         warn(f"{text}; only the {left} distinct ones are used")
-    return [each for index, each in enumerate(readings) if index not in twins]
+    return [index for index in range(len(readings)) if index not in twins]
+
+
+def mock_names(mocks: Sequence[tuple[Any, ...]]) -> list[str]:
+    """A distinct name for each mock: its first file, without the folder that all of them share."""
+    files = [each[0] for each in mocks]
+    if not all(isinstance(file, Path) for file in files) or len(set(files)) < len(files):
+        return [str(number + 1) for number in range(len(files))]
+    folder = os.path.commonpath([file.absolute().parent for file in files])
+    return [file.absolute().relative_to(folder).as_posix() for file in files]
 
 
 def check_shared_field(readings: Sequence[Reading]) -> None:

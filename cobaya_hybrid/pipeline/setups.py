@@ -3,7 +3,10 @@
 from dataclasses import replace
 from itertools import combinations
 
+import numpy as np
+
 from cobaya_hybrid.base.errors import InputError
+from cobaya_hybrid.base.keys import pick
 from cobaya_hybrid.base.notices import about, warn
 from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.pipeline.sizes import check_mode_counts
@@ -42,5 +45,12 @@ def checked_setups(survey: SurveyKeys, team: Team, with_galaxies: bool) -> Surve
             warn(
                 f"mask: {key[0]} and {key[1]} both count it from their galaxies, so the clustering "
                 "that they share lowers their cross power; give one of them a map"
+            )
+    for key in joint.pairs:
+        boxes = [each.galaxies and each.galaxies.periodic for each in pick(survey.members, key)]
+        if len({(box.size, *np.mod(box.observer, box.size)) for box in boxes if box}) > 1:
+            raise InputError(
+                f"galaxies.periodic: {key[0]} and {key[1]} share volume, so they must see one box "
+                "from one place; give them the same size and observer"
             )
     return joint

@@ -85,11 +85,10 @@ def _mocks(
     size = data.bin_count
     check_mock_count(len(source.catalogues or ()) or source.mocks, size, "covariance")
     if source.catalogues:
-        files = {
-            name: (each.covariance and each.covariance.catalogues) or []
-            for name, each in members.items()
-        }
-        mocks = measure_catalogues(survey, setups, measurer, files, team)
+        sources = {name: each.covariance for name, each in members.items() if each.covariance}
+        files = {name: each.catalogues or [] for name, each in sources.items()}
+        randoms = {name: each.randoms for name, each in sources.items() if each.randoms}
+        mocks = [*measure_catalogues(survey, setups, measurer, files, team, randoms).values()]
         check_mock_count(len(mocks), size, "covariance, without the mocks that repeat")
         return mocks
     assert source.simulate and source.mocks

@@ -15,12 +15,13 @@ from cobaya_hybrid.mocks.poisson import unclustered
 from cobaya_hybrid.mocks.sample import mock_samples
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.pipeline.measure import SurveyMeasurer
-from cobaya_hybrid.pipeline.mock_lists import check_shared_field, distinct, paired
+from cobaya_hybrid.pipeline.mock_lists import check_shared_field, distinct, mock_names, paired
 from cobaya_hybrid.selection.function import Objects
 from cobaya_hybrid.setup.catalogue import read_objects
 from cobaya_hybrid.setup.sample import SampleSetup
 from cobaya_hybrid.setup.survey import SurveySetup
 from cobaya_hybrid.storage.dataset import Reading
+from cobaya_hybrid.survey.config import SampleKeys
 from cobaya_hybrid.survey.samples import SurveyKeys
 from cobaya_hybrid.survey.sections import Catalogue
 
@@ -30,31 +31,43 @@ def objects_of(catalogue: Catalogue, setup: SampleSetup, team: Team) -> Iterator
         yield chunk.objects
 
 
+def randoms_like(keys: SampleKeys) -> Catalogue:
+    """The section that reads a mock's own randoms: the survey's, or else its galaxies' columns."""
+    assert keys.galaxies is not None
+    return keys.randoms or keys.galaxies.for_randoms()
+
+
 def measure_catalogues(
     survey: SurveyKeys,
     setups: SurveySetup,
     measurer: SurveyMeasurer,
     sources: Mapping[str, Sequence[Any]],
     team: Team,
-) -> list[Reading]:
-    """A reading of each distinct mock in the samples' `sources`, like their `galaxies`."""
-    alone = measurer.serial()
+    randoms: Mapping[str, Sequence[Any]] | None = None,
+) -> dict[str, Reading]:
+    """A named reading of each distinct mock in the samples' `sources`, like their `galaxies`.
+
+    The samples that are in `randoms` have a file of them for each mock, in place of the survey's.
+    """
+    alone, randoms = measurer.serial(), randoms or {}
+
+    def stream(name: str, like: Catalogue | None, file: Any) -> Iterator[Objects]:
+        assert like is not None
+        return objects_of(like.model_copy(update={"file": [file]}), setups.members[name], Team())
 
     def measure(files: tuple[Any, ...]) -> Reading:
-        streams = {}
-        for name, file in zip(sources, files, strict=True):
-            like = survey.members[name].galaxies
-            assert like is not None
-            catalogue = like.model_copy(update={"file": [file]})
-            streams[name] = objects_of(catalogue, setups.members[name], Team())
-        return alone.catalogues(streams)
+        keys, own = survey.members, zip(randoms, files[len(sources) :], strict=True)
+        ours = alone.with_randoms({n: stream(n, randoms_like(keys[n]), file) for n, file in own})
+        pairs = zip(sources, files, strict=False)
+        return ours.catalogues({n: stream(n, keys[n].galaxies, file) for n, file in pairs})
 
-    mocks = paired(sources)
+    mocks = paired({**sources, **{f"{name} randoms": files for name, files in randoms.items()}})
     with threadpool_limits(1), team.warnings():
-        readings = distinct(team.map(measure, mocks, "catalogues"), mocks)
+        readings = team.map(measure, mocks, "catalogues")
+        names, places = mock_names(mocks), distinct(readings, mocks)
     if 0 in survey.first.measured_ells:
-        check_shared_field(readings)
-    return readings
+        check_shared_field([readings[index] for index in places])
+    return {names[index]: readings[index] for index in places}
 
 
 def measure_mocks(

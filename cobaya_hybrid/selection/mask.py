@@ -148,6 +148,10 @@ def _fine_box(box: BoxMask) -> BoolArray:
 Mask = PixelMask | BoxMask
 
 
+def highest_value(mask: Mask) -> float:
+    return float(mask.values.max()) if isinstance(mask, PixelMask) else 1.0
+
+
 def rotation(source: str, target: str) -> FloatArray:
     """The matrix that takes vectors from one celestial frame to another."""
     return np.array(hp.Rotator(coord=[_HEALPY_FRAMES[source], _HEALPY_FRAMES[target]]).mat)

@@ -16,6 +16,7 @@ from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.physics.cosmology import MAX_REDSHIFT, SPEED_OF_LIGHT, Distances
 from cobaya_hybrid.selection.function import Objects
 from cobaya_hybrid.selection.mask import Mask, rotation
+from cobaya_hybrid.setup.boxes import Snapshot, checked
 from cobaya_hybrid.survey.sections import Catalogue, source_name
 
 CHUNK_ROWS = 2_000_000
@@ -35,6 +36,7 @@ class Volume:
     distances: Distances
     limits: tuple[float, float]
     mask: Mask | None  # None while it is not yet known
+    snapshot: Snapshot | None = None  # if the galaxies are a periodic box
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,11 @@ def _file_rows(catalogue: Catalogue, team: Team, label: str) -> Iterator[tuple[i
 
 def read_objects(catalogue: Catalogue, volume: Volume, team: Team, label: str) -> Iterator[Chunk]:
     """This rank's share of a catalogue, in chunks that are cut to the `volume`."""
-    for file, rows in _file_rows(catalogue, team, label):
+    chunks = _file_rows(catalogue, team, label)
+    if (box := catalogue.periodic) and (snapshot := volume.snapshot):
+        whole = checked(chunks, box, source_name(catalogue.file[0]), team)
+        chunks = ((file, snapshot.observed(rows, box)) for file, rows in whole)
+    for file, rows in chunks:
         distance, direction = _distances(rows, catalogue, volume), rows.direction
         if catalogue.frame != volume.frame:
             direction = rotation(catalogue.frame, volume.frame) @ direction

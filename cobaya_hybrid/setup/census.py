@@ -122,18 +122,19 @@ def take_census(
     rounding = float(steps[0] / max(radial[0].sum(), 1))
     counts = sky, radial, joint, edges, dropped, files
     census = Census(*counts, extent, sample, radii, rounding, catalogue.has_distances)
-    _check(census, label, ", ".join(map(source_name, catalogue.file)), volume)
+    _check(census, label, catalogue, volume)
     return census
 
 
-def _check(census: Census, label: str, name: str, volume: Volume) -> None:
+def _check(census: Census, label: str, catalogue: Catalogue, volume: Volume) -> None:
+    name = ", ".join(map(source_name, catalogue.file))
     kept, weight, _ = census.totals
     deselected, out_of_range, masked = census.dropped.astype(int)
     note(
         f"{label}: kept {int(kept):,}; dropped {out_of_range:,} outside the radial range, "
         f"{masked:,} outside the mask and {deselected:,} by `select`"
     )
-    if masked > kept:
+    if masked > kept and not catalogue.periodic:
         raise InputError(
             f"{name}: {masked:,} of {int(kept + masked):,} objects lie outside the mask; check its "
             f"frame (the catalogue's is {volume.frame}) and its ordering (RING or NESTED), or cut "

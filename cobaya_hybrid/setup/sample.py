@@ -23,6 +23,7 @@ from cobaya_hybrid.selection.function import Footprint, Selection
 from cobaya_hybrid.selection.mask import FINE_NSIDE, Mask, PixelMask, product
 from cobaya_hybrid.selection.radial import RadialSelection
 from cobaya_hybrid.setup import census as counting
+from cobaya_hybrid.setup.boxes import Snapshot
 from cobaya_hybrid.setup.catalogue import Volume, read_objects, solar_velocity
 from cobaya_hybrid.setup.census import Census, take_census
 from cobaya_hybrid.setup.counted_masks import mask_of_galaxies, mask_of_randoms
@@ -66,7 +67,13 @@ def survey_volume(keys: SampleKeys) -> Volume:
     if high > distances.to_distance(MAX_REDSHIFT / 1.5):
         raise InputError(f"r_range: {high:g} Mpc/h is beyond redshift {MAX_REDSHIFT / 1.5:.0f}")
     mask = stated_mask(keys.mask, keys.frame)
-    return Volume(keys.frame, distances, (float(low), float(high)), mask)
+    volume = Volume(keys.frame, distances, (float(low), float(high)), mask)
+    if not (mask and keys.galaxies and keys.galaxies.periodic):
+        return volume
+    nbar, z = _density(keys, volume, mask, None, None), keys.snapshot_z
+    snapshot = Snapshot.of(mask, nbar, volume.limits, distances, z if keys.redshift_space else None)
+    snapshot.check_fits(keys.galaxies.periodic)
+    return replace(volume, snapshot=snapshot)
 
 
 def _density(

@@ -87,6 +87,8 @@ def _camb_value(name: str, value: Any) -> Any:
     return value
 
 
+# Off is None, which a data directory does not record, so that earlier ones have the same keys.
+Switch = Annotated[bool | None, AfterValidator(lambda value: value or None)]
 Redshift = Annotated[Number, Field(ge=0, le=MAX_REDSHIFT / 1.5)]
 
 
@@ -119,7 +121,7 @@ class SampleKeys(WithRanges):
     systematics: Annotated[list[SkyMapFile], Listed] = Field([])
     angular_constraint: DegreeSpec | None = None
     foreground_order: OrderSpec | None = None
-    observer_dipole: Annotated[bool | None, AfterValidator(lambda value: value or None)] = None
+    observer_dipole: Switch = None
     snapshot_z: Redshift | None = None
     redshift_space: bool = True
     integral_constraint: Annotated[Literal["global", "radial", "none"], Folded] = "global"
@@ -140,6 +142,7 @@ class SampleKeys(WithRanges):
     box_size: Annotated[Positive, Field(le=1e9)] | None = None
     multipoles: Multipoles | None = None
     covariance: CovarianceSource | None = None
+    non_gaussian_covariance: Switch = None
     window: WindowSpec | None = None
     effective_z: Annotated[Redshift, Field(gt=0)] | None = None
     desi_likelihood: None = None  # it is replaced by the keys that it stands for
@@ -296,6 +299,10 @@ class SampleKeys(WithRanges):
                 raise ValueError(f"dk: k_max / dk must give 1 to {MAX_BINS} bins")
         if self.k_hyb and self.k_max and self.k_hyb > self.k_max:
             raise ValueError(f"k_hyb: {self.k_hyb:g} is above k_max, {self.k_max:g}")
+        if self.non_gaussian_covariance:
+            reason = "`non_gaussian_covariance` is for the analytic covariance; leave one out"
+            self._refuse(reason, "covariance")
+            self._refuse("`non_gaussian_covariance` is for one kind of object", "interlopers")
         if self.covariance and self.covariance.catalogues:
             self._require(", as its columns serve the covariance's catalogues", "galaxies")
         return self
@@ -350,6 +357,24 @@ class SampleKeys(WithRanges):
             self._require_constraint(f"{setting} takes the mean density from the galaxies")
         if self.radial_weight == "fnl":
             self._require(" by `radial_weight: fnl`", "fiducial_bias")
+        return self
+
+    @model_validator(mode="after")
+    def _consistent_box(self) -> Self:
+        if not (self.galaxies and self.galaxies.periodic):
+            return self
+        self._require(" by `periodic`, as a box is at one redshift", "snapshot_z")
+        self._refuse("a `periodic` box has true redshifts", "redshift_error", "interlopers")
+        for key in ("mask", "nbar"):
+            if (value := getattr(self, key)) in ("randoms", "galaxies", "fit"):
+                raise ValueError(
+                    f"{key}: a `periodic` box is cut to it, so it must be stated, and not `{value}`"
+                )
+        if self.redshift_space and "vx" not in self.galaxies.columns:
+            raise ValueError(
+                "galaxies.columns: a `periodic` box needs vx, vy and vz, or else set "
+                "`redshift_space: false`"
+            )
         return self
 
     @model_validator(mode="after")

@@ -144,6 +144,7 @@ class CovarianceSource(WithLengths):
     file: Source = None
     spectra: Sources | None = None
     catalogues: Sources | None = None
+    randoms: Sources | None = None  # one for each of the `catalogues`
     simulate: Annotated[Literal["randoms", "gaussian", "lognormal"], Folded] | None = None
     mocks: Annotated[int, Field(ge=3, le=100 * MAX_MOCKS)] | None = None
     seed: Annotated[int, Field(ge=0)] = 0
@@ -160,6 +161,11 @@ class CovarianceSource(WithLengths):
         forms = (self.file, self.spectra, self.catalogues, self.simulate)
         if sum(form is not None for form in forms) != 1:
             raise ValueError("give exactly one of `file`, `spectra`, `catalogues` and `simulate`")
+        if self.randoms and len(self.randoms) != len(self.catalogues or ()):
+            raise ValueError(
+                f"give one file of `randoms` for each of the `catalogues` (got {len(self.randoms)} "
+                f"for {len(self.catalogues or ())}), or none to use the survey's"
+            )
         if self.simulate and self.mocks is None:
             raise ValueError("`simulate` needs `mocks`, the number of realisations")
         if self.simulate and (self.mocks or 0) > MAX_MOCKS:

@@ -146,6 +146,7 @@ def _shared_values(survey: SampleKeys) -> dict[str, Any]:
     if survey.multipoles is None:
         values |= {"dk": survey.dk, "k_max": float(np.round(survey.edges[-1], 12))}
         values |= {"ells": list(survey.measured_ells), "box_size": survey.box_size}
+        values["non_gaussian_covariance"] = bool(survey.non_gaussian_covariance)
     return values
 
 

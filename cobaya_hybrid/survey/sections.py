@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -18,7 +18,8 @@ from pydantic import (
     model_validator,
 )
 
-from cobaya_hybrid.base.schema import Folded, Listed, Number, Pair, Settings, known_keys
+from cobaya_hybrid.base.schema import Folded, Listed, NotBoolean, Number, Pair, Settings, known_keys
+from cobaya_hybrid.files.catalogue.plan import VELOCITIES
 from cobaya_hybrid.files.tables import PerMultipole, split_place
 
 
@@ -109,9 +110,10 @@ class WithLengths(Settings):
         """The factor that brings a length without h to Mpc/h; None if the file does not say."""
         return 1.0 if self.h_units else self._h
 
-    def adopt(self, h: float | None) -> None:
+    def adopt(self, h: float | None) -> Self:
         """Take the factor `h`, which only the whole survey file can tell."""
         self._h = h
+        return self
 
 
 class Columned(WithLengths):
@@ -140,17 +142,32 @@ class Columned(WithLengths):
         return columns
 
 
+def _three(value: Any) -> Any:
+    if isinstance(value, str | Mapping) or not isinstance(value, Sized) or len(value) != 3:
+        raise ValueError(f"expected three numbers, as in [0, 0, 0] (got {value!r:.60})")
+    return value
+
+
+class Periodic(Settings):
+    """A cubic simulation box, and where in it the observer is [Mpc/h]."""
+
+    size: Annotated[Number, Field(gt=0, le=1e6)]
+    observer: Annotated[tuple[Number, Number, Number], BeforeValidator(_three)] = (0.0, 0.0, 0.0)
+    seed: Annotated[int, NotBoolean, Field(ge=0, lt=2**63)] = 0
+
+
 class Catalogue(Columned):
     choices = [  # noqa: RUF012
         [f"{angles} {r}" for angles in ("ra dec", "l b") for r in ("redshift", "cz", "distance")]
         + ["x y z"]
     ]
-    optional = ["weight"]  # noqa: RUF012
+    optional = ["weight", *VELOCITIES]  # noqa: RUF012
 
     file: Sources
     columns: dict[str, Factors]
     select: str | None = None
     rest_frame: Annotated[Literal["cmb", "heliocentric"], Folded] = "cmb"
+    periodic: Periodic | None = None
 
     @property
     def frame(self) -> str:
@@ -171,9 +188,33 @@ class Catalogue(Columned):
             raise ValueError("rest_frame: heliocentric needs a redshift or cz column")
         return self
 
+    @model_validator(mode="after")
+    def _box_columns(self) -> Self:
+        speeds = set(VELOCITIES) & set(self.columns)
+        if self.periodic and "x" not in self.columns:
+            raise ValueError("a `periodic` box needs the columns x, y and z")
+        if speeds and not self.periodic:
+            raise ValueError("velocities are for a simulation box; give `periodic: {size: ...}`")
+        if 0 < len(speeds) < len(VELOCITIES):
+            raise ValueError("give all of the columns vx, vy and vz")
+        return self
+
+    def for_randoms(self) -> "RandomCatalogue":
+        """The section of randoms that have these galaxies' columns."""
+        if not self.periodic:
+            return RandomCatalogue.model_construct(**dict(self)).adopt(self.h)
+        axes = {axis: self.columns[axis] for axis in "xyz"}
+        return RandomCatalogue.model_construct(file=self.file, columns=axes).adopt(self.h)
+
 
 class RandomCatalogue(Catalogue):
     choices = [[*Catalogue.choices[0], "ra dec", "l b"]]  # noqa: RUF012
+
+    @field_validator("periodic", mode="before")
+    @classmethod
+    def _no_box(cls, value: Any) -> None:
+        if value is not None:
+            raise ValueError("this key is for `galaxies`; a box needs no randoms")
 
 
 _RADIUS = ["distance", "redshift", "distance_min distance_max", "redshift_min redshift_max"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from cobaya_hybrid.base.arrays import BoolArray, FloatArray
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.files.catalogue.plan import Batch, Plan
+from cobaya_hybrid.files.catalogue.plan import VELOCITIES, Batch, Plan
 from cobaya_hybrid.physics.cosmology import SPEED_OF_LIGHT
 
 SENTINELS = (-99.0, -999.0, -9999.0)
@@ -22,6 +22,7 @@ _RANGES = {
     "cz": (-0.02 * SPEED_OF_LIGHT, MAX_REDSHIFT * SPEED_OF_LIGHT),
     "distance": (-60.0, 1e29),
     **dict.fromkeys("xyz", (-1e29, 1e29)),
+    **dict.fromkeys(VELOCITIES, (-0.1 * SPEED_OF_LIGHT, 0.1 * SPEED_OF_LIGHT)),
 }
 _LEGAL_SENTINELS = {
     "longitude": SENTINELS[:1],
@@ -210,6 +211,11 @@ def _out_of_range(role: str, title: str, above: bool) -> Fault:
         return f"a latitude beyond 90 degrees in {title}", "are the two angles swapped?"
     if role == "redshift" and above:
         return f"a redshift above {MAX_REDSHIFT:g} in {title}", "if it is in km/s, give it as `cz`"
+    if role in VELOCITIES:
+        return (
+            f"a speed above a tenth of light's in {title}",
+            "if it is not in km/s, state its unit",
+        )
     return f"an impossible {role}, probably a sentinel, in {title}", _DROP
 
 

@@ -14,9 +14,10 @@ from cobaya_hybrid.files.columns.sexagesimal import parse_angles, written_unit
 from cobaya_hybrid.files.columns.table import WHOLE, Column, Part, Pick, Table
 from cobaya_hybrid.files.columns.units import Dimension, length_scale, measure
 
+VELOCITIES = "vx", "vy", "vz"
 _DIMENSIONS: dict[str, Dimension] = {
     **dict.fromkeys(["ra", "dec", "l", "b"], "angle"),
-    **dict.fromkeys(["redshift", "cz"], "speed"),
+    **dict.fromkeys(["redshift", "cz", *VELOCITIES], "speed"),
     **dict.fromkeys(["distance", "x", "y", "z"], "length"),
 }
 _ROLES = {"ra": "longitude", "l": "longitude", "dec": "latitude", "b": "latitude"}
@@ -50,7 +51,8 @@ class Batch:
 class Plan:
     """What to read from a table.
 
-    Coordinates go by role: longitude, latitude and any one of redshift, cz, distance; or x, y, z.
+    Coordinates go by role: longitude, latitude and any one of redshift, cz, distance; or x, y, z,
+    with any velocities.
     """
 
     table: Table

@@ -13,7 +13,13 @@ from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.notices import warn_of_file
 from cobaya_hybrid.files.catalogue.audit import Audit, NoRows, check_scales, check_whole
-from cobaya_hybrid.files.catalogue.plan import Batch, Plan, in_fiducial_lengths, make_plan
+from cobaya_hybrid.files.catalogue.plan import (
+    VELOCITIES,
+    Batch,
+    Plan,
+    in_fiducial_lengths,
+    make_plan,
+)
 from cobaya_hybrid.files.columns.table import Column, Table, split_unit
 from cobaya_hybrid.files.tables import Source, choose_table, file_of, open_tables, split_place
 from cobaya_hybrid.files.text.decoding import kind_of, text_blocks, text_start
@@ -32,6 +38,7 @@ class Rows:
     radius: FloatArray  # a redshift for `redshift` or `cz`; 0 for angles alone; else a distance
     weight: FloatArray
     deselected: int  # the rows of this chunk that `select` removed
+    velocity: FloatArray | None = None  # (3, N) in km/s, if the columns have it
 
 
 def read_rows(
@@ -65,7 +72,9 @@ def read_rows(
             check_whole(plan, chunk_rows)
             cleared = True  # what looked like a sentinel here is ordinary in the whole table
         weight = reduce(imul, batch.weight_factors, np.ones(batch.size))
-        yield Rows(*_position(plan, batch), weight, batch.read - batch.size)
+        speeds = [plan.converted(batch, role) for role in VELOCITIES if role in plan.coordinates]
+        velocity = np.array(speeds, float) if speeds else None
+        yield Rows(*_position(plan, batch), weight, batch.read - batch.size, velocity)
 
 
 def count_rows(source: Source) -> int | None:
@@ -112,7 +121,7 @@ def _check_orientation(table: Table) -> None:
 def _position(plan: Plan, batch: Batch) -> tuple[FloatArray, FloatArray]:
     values = {role: plan.converted(batch, role) for role in plan.coordinates}
     if "x" in values:
-        return _from_cartesian(np.array([values[axis] for axis in "xyz"]))
+        return from_cartesian(np.array([values[axis] for axis in "xyz"]))
     direction = _from_angles(values["longitude"], values["latitude"])
     if "cz" in values:
         return direction, values["cz"] / SPEED_OF_LIGHT
@@ -130,7 +139,7 @@ def _from_angles(longitude: FloatArray, latitude: FloatArray) -> FloatArray:
     return direction
 
 
-def _from_cartesian(position: FloatArray) -> tuple[FloatArray, FloatArray]:
+def from_cartesian(position: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The direction and distance of each position. One at the origin points along z."""
     radius = np.sqrt(np.einsum("in,in->n", position, position))
     at_origin = radius == 0

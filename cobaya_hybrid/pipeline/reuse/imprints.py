@@ -61,7 +61,8 @@ def imprints_of(name: str, keys: SampleKeys, setup: SampleSetup, team: Team) -> 
         sketches = [_sketch(_standardised(spec, keys.frame)) for spec in keys.systematics]
         found["systematics"] = np.concatenate(sketches).tolist()
     if keys.covariance and keys.covariance.catalogues:
-        digests = team.map(_digest, keys.covariance.catalogues, "checksums")
+        files = [*keys.covariance.catalogues, *(keys.covariance.randoms or ())]
+        digests = team.map(_digest, files, "checksums")
         whole = hashlib.sha256("".join(map(str, digests)).encode()).hexdigest()
         found["covariance"] = [whole] if all(digests) else []
     for key, census in {"galaxies": setup.galaxies, "randoms": setup.randoms}.items():
