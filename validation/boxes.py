@@ -82,7 +82,10 @@ class Boxes:
     def readings(self, survey: SurveyKeys, prepared: Prepared, fnl: float) -> list[Reading]:
         """What each observer measures in the boxes of this f_NL, ordered by observer."""
         assert prepared.measurer is not None
-        sources, found = {name: [*self.files[fnl].values()] for name in survey.members}, []
+        sources, found = (
+            {name: [*self.files[fnl].values()] for name in survey.members},
+            list[Reading](),
+        )
         for place in _OBSERVERS:
             moved = _seen_from(survey, tuple(self.size * each for each in place))
             found += measure_catalogues(

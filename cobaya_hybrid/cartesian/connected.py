@@ -13,7 +13,8 @@ times an integral of the windows W and the noises N, and over I_ab I_cd:
 
 and the same with c and d swapped. No galaxy pairs with itself, as the estimator subtracts each
 catalogue's own shot noise. Waves as long as the survey add the super-sample term: a pair responds
-with G at k' -> -k, and the count that normalises it with its bias. That count has shot noise too.
+with G at k' -> -k, and the count that normalises it with its bias. That count also has shot noise,
+which it shares with the pairs, and follows their own waves through V2(k, -k).
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -135,19 +136,27 @@ class _Terms:
                     row[products.index((name,)), side] -= multipoles(power * bias)
             row[:, 1] -= row[:, 0]
             rows.append(row.reshape(2 * len(products), -1))
-            powers.append(multipoles(power))
+            powers.append(power)
         slopes, means = np.hstack(rows), self.windows.long_waves(products, amplitude)
         sampled = slopes.T @ means.reshape(len(slopes), -1) @ slopes
-        return np.asarray(sampled + sum(self._count_noise(name, powers) for name in counted))
+        for name in counted:
+            bent = [multipoles(each * self.samples[name].vertices(k, -k)) for each in powers]
+            sampled += self._count(name, [*map(multipoles, powers)], bent)
+        return np.asarray(sampled)
 
-    def _count_noise(self, name: str, powers: Sequence[FloatArray]) -> FloatArray:
-        """What the shot noise of one sample's count adds, as it divides that sample's spectra."""
+    def _count(self, name: str, powers: list[FloatArray], bent: list[FloatArray]) -> FloatArray:
+        """What the short waves and the noise add through a count that divides its sample's spectra.
+
+        `powers` are each spectrum's multipoles, and `bent` those of its power times V2(k, -k).
+        """
         count, divided, shared = self.integral((name,)), [], []
-        for pair, power in zip(self.pairs, powers, strict=True):
+        for pair, power, bend in zip(self.pairs, powers, bent, strict=True):
             others = [b for a, b in (pair, pair[::-1]) if a == name]
-            overlap = sum(self.integral((other,), (name,)) for other in others)
+            noise = sum(self.integral((other,), (name,)) for other in others)
             divided.append(len(others) * power / count)
-            shared.append(overlap * power / self.integral(pair))
+            shared.append(
+                (noise * power + self.integral((*pair, name)) * bend) / self.integral(pair)
+            )
         lost, mixed = np.hstack(divided), np.outer(np.hstack(divided), np.hstack(shared))
         return np.asarray(self.integral((), (name,)) * np.outer(lost, lost) - mixed - mixed.T)
 

@@ -32,7 +32,7 @@ class Windows:
 
     def __init__(self, selections: Mapping[str, Selection]) -> None:
         edges = np.unique([each.radial.knots[[0, -1]] for each in selections.values()])
-        s, ds = gauss_panels(np.union1d(edges, np.linspace(*edges[[0, -1]], 101)), 4)
+        s, ds = gauss_panels(np.union1d(edges, np.linspace(edges[0], edges[-1], 101)), 4)
         self._s, self._volume = s, s**2 * ds
         self._densities, self._noises = {}, {}
         for name, each in selections.items():

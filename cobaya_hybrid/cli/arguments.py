@@ -29,7 +29,7 @@ def _add_truth(parser: argparse.ArgumentParser) -> None:
     text = "linear bias (default: each sample's fiducial_bias, or 2)"
     parser.add_argument("--b1", type=_number(float, *BIAS_RANGE), help=text)
     text = "local f_NL (default: 0)"
-    parser.add_argument("--fnl", type=_number(float, -MAX_FNL, MAX_FNL), default=0.0, help=text)
+    parser.add_argument("--fnl", type=_number(float, -MAX_FNL, MAX_FNL), help=text)
     text = "b_phi = 2 delta_c (b1 - P) (default: the survey's p_png, or its fiducial_p_png)"
     parser.add_argument(
         "--p-png", type=_number(float, -MAX_P_PNG, MAX_P_PNG), metavar="P", help=text
@@ -46,6 +46,13 @@ def _add_output(parser: argparse.ArgumentParser, text: str, required: bool = Fal
 def _add_threads(parser: argparse.ArgumentParser) -> None:
     text = "threads per process (default: all cores, or 1 under MPI)"
     parser.add_argument("--threads", type=_number(int, 1, MAX_THREADS), help=text)
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    text = "fit as this Cobaya input or chain does: with its options, parameters, priors and ties"
+    parser.add_argument("--run", type=_path, metavar="INPUT", help=text)
+    text = "the likelihood to take, if that input has several of this package"
+    parser.add_argument("--instance", metavar="NAME", help=text)
 
 
 def _add_look(parser: argparse.ArgumentParser, has_spectra: bool) -> None:
@@ -72,7 +79,9 @@ def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser])
     for parser in (prepare, validate, forecast):
         _add_threads(parser)
     for parser in (validate, forecast):
-        _add_output(parser, "also write the results to this JSON file")
+        _add_run(parser)
+    _add_output(forecast, "also write the results to this JSON file")
+    _add_output(validate, "also write each mock's fit to this JSON file, and their pulls beside it")
 
     _add_output(prepare, "the data directory to write", required=True)
     prepare.add_argument("--galaxies", type=_path, help="a catalogue in place of the survey's")
@@ -101,8 +110,13 @@ def _add_survey_commands(command: Callable[[str, str], argparse.ArgumentParser])
     validate.add_argument("--kind", choices=kinds, default=kinds[0], help="(default: gaussian)")
     text = "your own mocks, in the columns of the survey's galaxies; samples take turns"
     validate.add_argument("--catalogues", type=_path, nargs="+", metavar="FILE", help=text)
-    text = "(default: the first three; `paper` is the hybrid method of Wang et al. 2020)"
+    text = "each mock's own randoms, in the columns of the survey's; given as --catalogues are"
+    validate.add_argument("--randoms", type=_path, nargs="+", metavar="FILE", help=text)
+    text = (
+        "(default: the run's, or the first three; `paper` is the hybrid method of Wang et al. 2020)"
+    )
     validate.add_argument("--likelihoods", nargs="+", choices=_METHODS, help=text)
+    _add_look(validate, has_spectra=False)
 
     forecast.add_argument("--free-growth", action="store_true", help="also vary f_scale")
 
@@ -144,6 +158,7 @@ def build_parser() -> argparse.ArgumentParser:
     text = "leave out the bins above this, where the linear model may fail"
     stability.add_argument("--k-max", type=_number(float, 1e-6, 100), metavar="K", help=text)
     _add_threads(stability)
+    _add_run(stability)
     for each in (inspect, plot, stability):
         _add_look(each, has_spectra=each is not stability)
 

@@ -1,7 +1,6 @@
 """What each subcommand of the command line does. Each imports only what it needs."""
 
 import json
-import math
 import sys
 from argparse import Namespace
 from dataclasses import asdict, replace
@@ -16,58 +15,30 @@ from threadpoolctl import threadpool_limits
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.notices import note
 from cobaya_hybrid.files.text.decoding import decoded
-from cobaya_hybrid.inference.naming import Naming
-from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.machine.parallel import Team
-from cobaya_hybrid.physics.parameters import PARAMETERS
-from cobaya_hybrid.physics.population import IMPOSSIBLE
-from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.storage.atomic import check_file_target, whole
-from cobaya_hybrid.survey.config import DEFAULT_BIAS
-from cobaya_hybrid.survey.interlopers import rows_of
 from cobaya_hybrid.survey.samples import SurveyKeys, read_samples
 from cobaya_hybrid.survey.sections import SkyMapFile
 
 if TYPE_CHECKING:
-    from cobaya_hybrid.setup.survey import SurveySetup
+    from cobaya_hybrid.studies.stated_run import StatedRun
+    from cobaya_hybrid.studies.truth import Flags
 
 
-def _truth(
-    args: Namespace, survey: SurveyKeys, setups: "SurveySetup | None" = None
-) -> tuple[dict[str, float], dict[str, Tracer]]:
-    """The true values by their full names, and their tracers. A flag's value serves all samples.
+def _flags(args: Namespace) -> "Flags":
+    from cobaya_hybrid.studies.truth import Flags
 
-    Without the `setups`, which hold the survey's tables, this only checks the flags.
-    """
-    known = {name: rows_of(keys.interlopers) for name, keys in survey.members.items()}
-    p_png = dict.fromkeys(known, 1.0)
-    for name, setup in setups.members.items() if setups else ():
-        known[name] = setup.population.parameters(setup.theory.epochs.effective_z)
-        p_png[name] = setup.fiducial_p(survey.members[name])
-    naming, truth = Naming.of(FitOptions(), known), {"fnl": args.fnl}
-    for name, keys in survey.members.items():
-        truth[naming.name(name, "b1")] = args.b1 or keys.fiducial_bias or DEFAULT_BIAS
-        truth[naming.name(name, "p_png")] = p_png[name] if args.p_png is None else args.p_png
-    allowed = [
-        name
-        for name, row in naming.inputs.items()
-        if row.role in ("offset", "shape") or row.name not in PARAMETERS
-    ]
-    for name, _, value in (text.partition("=") for text in args.set):
-        try:
-            number = float(value)
-        except ValueError:
-            number = math.nan
-        if name not in allowed or not math.isfinite(number):
-            raise InputError(
-                f"--set: expected NAME=NUMBER, for one of {', '.join(allowed)} (got {name}={value})"
-            )
-        truth[name] = number
-    tracers = naming.tracers(truth)
-    for name, setup in setups.members.items() if setups else ():
-        if not setup.population.is_possible(vars(tracers[name])):
-            raise InputError(f"--set: {IMPOSSIBLE}")
-    return truth, tracers
+    return Flags(args.b1, args.fnl, args.p_png, args.set)
+
+
+def _stated_run(args: Namespace, checksum: str | None = None) -> "StatedRun | None":
+    if args.run is None:
+        if args.instance:
+            raise InputError("--instance names a likelihood of the input that --run gives")
+        return None
+    from cobaya_hybrid.studies.stated_run import StatedRun
+
+    return StatedRun.read(args.run, args.instance, checksum)
 
 
 def _study(args: Namespace) -> SurveyKeys:
@@ -77,7 +48,8 @@ def _study(args: Namespace) -> SurveyKeys:
     samples = read_samples(args.survey)
     if samples.first.multipoles is not None:
         raise InputError(f"{args.survey}: `{args.command}` needs a survey without `multipoles`")
-    tracers, members = _truth(args, samples)[1], {}
+    flags = replace(_flags(args), others=()) if args.run else _flags(args)
+    tracers, members = flags.truth(samples)[1], {}
     for name, keys in samples.members.items():
         bias = keys.fiducial_bias or tracers[name].b1
         members[name] = keys.model_copy(update={"fiducial_bias": bias})
@@ -89,21 +61,32 @@ def _needs_galaxies(samples: SurveyKeys) -> bool:
 
 
 def _with_catalogues(
-    samples: SurveyKeys, files: list[Path]
-) -> tuple[SurveyKeys, dict[str, list[Path]]]:
-    """Each sample's `files`, and the survey with the first as its galaxies."""
-    from cobaya_hybrid.pipeline.mock_lists import dealt
+    samples: SurveyKeys, files: list[Path], randoms: list[Path] | None
+) -> tuple[SurveyKeys, dict[str, list[Path]], dict[str, list[Path]]]:
+    """The survey with the first mock as its catalogues, and each sample's `files` and `randoms`."""
+    from cobaya_hybrid.pipeline.mock_lists import dealt, paired
+    from cobaya_hybrid.pipeline.suites import randoms_like
 
-    count, members, sources = len(samples.members), {}, {}
+    count, members = len(samples.members), {}
     if len(files) % count:
         raise InputError(f"--catalogues: give {count} files for each mock, in the samples' order")
-    for index, (name, survey) in enumerate(samples.members.items()):
+    if randoms and len(randoms) != len(files):
+        raise InputError(
+            f"--randoms: give one for each of the {len(files)} --catalogues (got {len(randoms)}); "
+            "those that all mocks share go in the survey file"
+        )
+    sources = dict(zip(samples.members, dealt(files, count), strict=True))
+    own = dict(zip(samples.members, dealt(randoms, count), strict=True)) if randoms else {}
+    for name, survey in samples.members.items():
         if survey.galaxies is None:
             raise InputError("--catalogues needs `galaxies` in the survey file, for its columns")
-        sources[name] = dealt(files, count)[index]
-        first = survey.galaxies.model_copy(update={"file": sources[name][:1]})
-        members[name] = survey.model_copy(update={"galaxies": first})
-    return replace(samples, members=members), sources
+        first, *others = paired({"": sources[name]} | ({"randoms": own[name]} if own else {}))[0]
+        update = {"galaxies": survey.galaxies.model_copy(update={"file": [first]})}
+        update |= (
+            {"randoms": randoms_like(survey).model_copy(update={"file": others})} if own else {}
+        )
+        members[name] = survey.model_copy(update=update)
+    return replace(samples, members=members), sources, own
 
 
 def _report(result: Any, args: Namespace) -> None:
@@ -138,8 +121,8 @@ def mock(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.mock import write_mock
 
     samples = read_samples(args.survey)
-    _truth(args, samples)
-    tracers = args.randoms or (lambda setups: _truth(args, samples, setups)[1])
+    _flags(args).truth(samples)
+    tracers = args.randoms or (lambda setups: _flags(args).truth(samples, setups)[1])
     foreground = None if args.foreground is None else _map_file(args.foreground)
     options = args.seed, args.force, foreground, args.foreground_rms
     team.once(lambda: write_mock(samples, args.output, tracers, *options))
@@ -151,36 +134,57 @@ def validate(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks
     from cobaya_hybrid.studies.validate import validate as run
 
-    samples = _study(args)
+    samples, stated = _study(args), _stated_run(args)
     if args.catalogues:
-        samples, sources = _with_catalogues(samples, args.catalogues)
+        samples, sources, randoms = _with_catalogues(samples, args.catalogues, args.randoms)
+    elif args.randoms:
+        raise InputError("--randoms are those of the mocks in --catalogues")
     with threadpool_limits(team.threads):
         with_galaxies = bool(args.catalogues) or _needs_galaxies(samples)
         prepared = prepare_survey(samples, team, with_galaxies, for_mocks=True)
-    setups, measurer = prepared.setups, prepared.measurer
+    data, setups, measurer = prepared.data, prepared.setups, prepared.measurer
     assert measurer is not None
-    truth, tracers = _truth(args, samples, setups)
+    recipe, notes = stated.recipe(data) if stated else (None, [])
+    truth, tracers = _flags(args).truth(samples, setups, recipe.run(data) if recipe else None)
+    mocks: Any
     if args.catalogues:
-        mocks = measure_catalogues(samples, setups, measurer, sources, team)
+        mocks = measure_catalogues(samples, setups, measurer, sources, team, randoms)
     else:
-        seeds = args.seed, args.mocks
-        mocks = measure_mocks(setups, measurer, args.kind, tracers, seeds, team)
-    methods = args.likelihoods or (KINDS if samples.first.k_hyb else ["cartesian"])
+        mocks = measure_mocks(setups, measurer, args.kind, tracers, (args.seed, args.mocks), team)
+        if recipe and recipe.options.model == "one_loop":
+            notes.append("These mocks have no loops; test the one-loop model with --catalogues.")
+    usual = [recipe.kind] if recipe else KINDS if samples.first.k_hyb else ["cartesian"]
+
+    def report() -> None:
+        result = replace(run(data, mocks, truth, args.likelihoods or usual, recipe), run=notes)
+        _report(result, args)
+        if args.output:
+            from cobaya_hybrid.report.pulls import write_pulls
+
+            for line in write_pulls(result, args.output.with_suffix(""), _look(args)):
+                note(line)
+
     with threadpool_limits(1):
-        team.once(lambda: _report(run(prepared.data, mocks, truth, methods), args))
+        team.once(report)
 
 
 def forecast(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
     from cobaya_hybrid.studies.forecast import forecast as run
 
-    samples = _study(args)
+    samples, stated = _study(args), _stated_run(args)
     with threadpool_limits(team.threads):
         prepared = prepare_survey(samples, team, _needs_galaxies(samples))
-    data, truth = prepared.data, _truth(args, samples, prepared.setups)[0]
+    data = prepared.data
+    recipe, notes = stated.recipe(data) if stated else (None, [])
+    truth, _ = _flags(args).truth(
+        samples, prepared.setups, recipe.run(data) if recipe else None, False
+    )
     # One thread, as a chain has, for the times that it reports.
     with threadpool_limits(1):
-        team.once(lambda: _report(run(data, truth, args.free_growth), args))
+        team.once(
+            lambda: _report(replace(run(data, truth, args.free_growth, recipe), run=notes), args)
+        )
 
 
 def example(args: Namespace, team: Team) -> None:
@@ -211,8 +215,10 @@ def plot(args: Namespace, team: Team) -> None:
 
 def stability(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.report.stability import check_stability
+    from cobaya_hybrid.storage.store import read_manifest
 
-    options = args.output, args.k_max, _look(args), team
+    checksum = args.run and read_manifest(args.directory)["checksum"]
+    options = args.output, args.k_max, _look(args), team, _stated_run(args, checksum)
     team.once(lambda: print(check_stability(args.directory, *options)))
 
 

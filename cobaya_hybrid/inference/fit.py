@@ -116,15 +116,24 @@ def _fields(data: Dataset, names: Sequence[str], options: FitOptions) -> dict[st
 
 
 class Fit:
-    """A likelihood of one `kind`: spherical, cartesian or hybrid."""
+    """A likelihood of one `kind`: spherical, cartesian or hybrid.
+
+    The studies fit at one `cosmology`, which is the fiducial one unless it is given.
+    """
 
     def __init__(
-        self, data: Dataset, kind: str, options: FitOptions | None = None, cache: Cache = uncached
+        self,
+        data: Dataset,
+        kind: str,
+        options: FitOptions | None = None,
+        cache: Cache = uncached,
+        cosmology: Theories | None = None,
     ) -> None:
         self.data, self.options, self.cache = data, (options := options or FitOptions()), cache
         self.naming = Naming.of(options, data.parameters)
         self.fields = _fields(data, self.naming.samples, options)
         self.theories = {name: data.by_name[name].geometry.theory for name in self.fields}
+        self.cosmology = {name: (cosmology or self.theories)[name] for name in self.fields}
         self.modes = None if kind == "cartesian" else JointModes(data, self.fields, options, cache)
         self.multipoles: MultipoleFit | None = None
         self.overlap: Conditioning | None = None
@@ -224,8 +233,8 @@ class Fit:
 
     @cached_property
     def fiducial(self) -> Templates:
-        """The templates of the survey's fiducial cosmology."""
-        return self.templates(self.theories)
+        """The templates of the studies' `cosmology`."""
+        return self.templates(self.cosmology)
 
     def allowing(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Templates:
         """`templates`, or new ones if they hold other values than the `tracers` have."""

@@ -3,12 +3,13 @@
 Chains, their plots, the studies and the blinded start all fit through this class.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.base.errors import InputError
@@ -31,7 +32,7 @@ def scores(
     points: Sequence[Tracers],
     data: Observation | None = None,
 ) -> FloatArray:
-    """ln L at the fiducial cosmology, with axes (spherical or Cartesian half, point, catalogue).
+    """ln L at the fit's `cosmology`, with axes (spherical or Cartesian half, point, catalogue).
 
     Catalogues share each factorisation. Their noise levels differ slightly, so ln L is
     interpolated between three levels for each sample. `data` is their observation, if it is known.
@@ -60,7 +61,8 @@ class Run:
 
     `constants` and `varied` are the likelihood's own inputs. `priors` are SciPy's distributions of
     the sampled parameters, from whose values `to_inputs` gives the varied ones. With a `seal`, all
-    values are blinded.
+    values are blinded. A study may add `external` priors: each is ln of a density, with the names
+    of its arguments.
     """
 
     def __init__(
@@ -74,6 +76,7 @@ class Run:
     ) -> None:
         self.fit, self.naming, self._to_inputs = fit, fit.naming, to_inputs
         self.constants, self.varied, self.priors = dict(constants), list(varied), dict(priors or {})
+        self.external: Sequence[tuple[Callable[..., float], Sequence[str]]] = ()
         blinded = [name for name, row in self.naming.inputs.items() if row.is_blinded]
         self.offsets = {name: seal.offset(name) for name in blinded} if seal else {}
         # What is the same at two unrelated points is the same throughout.
@@ -110,47 +113,92 @@ class Run:
 
     @property
     def start(self) -> dict[str, float]:
-        """The sampled parameters at their defaults, with each sample's fiducial bias."""
+        """The sampled parameters at their priors' medians, or under flat ones at their defaults.
+
+        A bias then has its sample's fiducial value.
+        """
         rows, fiducial = self.naming.inputs, self.fit.data.fiducial_tracers
-        values = {self.naming.name(sample, "b1"): each.b1 for sample, each in fiducial.items()}
-        usual = {name: row.default + self.offsets.get(name, 0) for name, row in rows.items()}
-        return {n: (usual | values).get(n, prior.median()) for n, prior in self.priors.items()}
+        values = {name: row.default + self.offsets.get(name, 0) for name, row in rows.items()}
+        values |= {self.naming.name(sample, "b1"): each.b1 for sample, each in fiducial.items()}
+        start = {}
+        for name, prior in self.priors.items():
+            (low, high), value = prior.support(), values.get(name, np.nan)
+            is_usual = prior.dist.name == "uniform" and low < value < high
+            start[name] = value if is_usual else float(prior.median())
+        return start
+
+    def inputs(self, point: Point) -> dict[str, float]:
+        """All the inputs, and the parameters behind them, where the sampled ones are at `point`."""
+        return dict(self._to_inputs({name: point[name] for name in self.priors}))
 
     @property
     def middle(self) -> dict[str, float]:
         """The varied inputs where each sampled parameter is at the median of its prior."""
-        values = self._to_inputs({name: float(x.median()) for name, x in self.priors.items()})
+        values = self.inputs({name: float(x.median()) for name, x in self.priors.items()})
         return {name: values[name] for name in self.varied}
+
+    def nearest(self, truth: Point) -> dict[str, float]:
+        """The sampled parameters whose inputs are nearest to the `truth`, which a tie may forbid."""
+        start = {name: truth.get(name, value) for name, value in self.start.items()}
+        tied = [name for name in self.varied if name in truth and name not in self.priors]
+        if not tied:
+            return start
+        known, first = [name for name in self.varied if name in truth], np.array([*start.values()])
+
+        def misses(x: FloatArray) -> list[float]:
+            inputs = self.inputs(dict(zip(start, x.tolist(), strict=True)))
+            return [inputs[name] - truth[name] for name in known]
+
+        best = least_squares(misses, first).x if np.any(misses(first)) else first
+        return dict(zip(start, best.round(9).tolist(), strict=True))
+
+    def _inputs_at(self, points: FloatArray) -> Iterator[Point]:
+        return (self._to_inputs(dict(zip(self.priors, x, strict=True))) for x in points.tolist())
 
     def at(self, points: FloatArray) -> list[dict[str, Tracer]]:
         """The tracers at each row of values of the sampled parameters."""
-        values = (dict(zip(self.priors, point, strict=True)) for point in points.tolist())
-        return [self.tracers(self._to_inputs(each)) for each in values]
+        return [*map(self.tracers, self._inputs_at(points))]
 
-    def _loglike(self, readings: Sequence[Reading]) -> LogDensity:
+    def log_external(self, points: FloatArray) -> FloatArray:
+        """ln of the `external` priors, as a column. Impossible interlopers give -inf."""
+        mixed = {n: x.population for n, x in self.fit.fields.items() if x.population.interlopers}
+        result = np.zeros((len(points), 1))
+        for row, inputs in zip(
+            result, self._inputs_at(points) if self.external or mixed else (), strict=False
+        ):
+            row += sum(prior(*(inputs[n] for n in names)) for prior, names in self.external)
+            tracers = self.tracers(inputs)
+            if not all(each.is_possible(vars(tracers[name])) for name, each in mixed.items()):
+                row[:] = -np.inf
+        return result
+
+    def loglike(self, readings: Sequence[Reading]) -> LogDensity:
+        """From rows of the sampled parameters to each catalogue's ln L, with `log_external`."""
         data = self.fit.observe(readings)
-        return lambda points: scores(self.fit, readings, self.at(points), data).sum(axis=0)
+        return lambda x: scores(self.fit, readings, self.at(x), data).sum(0) + self.log_external(x)
 
     def posteriors(
         self, readings: Sequence[Reading], start: Point, tolerances: Sequence[float] | None = None
     ) -> Posterior:
-        """Each catalogue's posterior of the sampled parameters, at the fiducial cosmology."""
+        """Each catalogue's posterior of the sampled parameters, from a `start` near its inputs."""
 
         def loglike(chosen: IntArray) -> LogDensity:
-            return self._loglike([readings[index] for index in chosen])
+            return self.loglike([readings[index] for index in chosen])
 
-        return posterior(loglike, self.priors, start, tolerances or [TOLERANCE] * len(readings))
+        allowed = tolerances or [TOLERANCE] * len(readings)
+        return posterior(loglike, self.priors, self.nearest(start), allowed)
 
     def mean_posterior(self, readings: Sequence[Reading], start: Point) -> Posterior:
         """The posterior of the catalogues' mean ln L, as the paper's figures show it."""
-        each = self._loglike(readings)
-        return posterior(lambda _: lambda x: each(x).mean(axis=1)[:, None], self.priors, start)
+        each, near = self.loglike(readings), self.nearest(start)
+        return posterior(lambda _: lambda x: each(x).mean(axis=1)[:, None], self.priors, near)
 
     def expected_posterior(self, truth: Point) -> Posterior:
         """The posterior of the Asimov data of `truth`."""
-        fit, data = self.fit, self.fit.expect(self.tracers(truth))
+        fit, data = self.fit, self.fit.expect(self.naming.tracers(truth))
 
         def loglike(points: FloatArray) -> FloatArray:
-            return np.array([fit.evaluate(fit.fiducial, x, data).loglike for x in self.at(points)])
+            values = [fit.evaluate(fit.fiducial, x, data).loglike for x in self.at(points)]
+            return np.array(values) + self.log_external(points)
 
-        return posterior(lambda _: loglike, self.priors, truth)
+        return posterior(lambda _: loglike, self.priors, self.nearest(truth))

@@ -38,12 +38,11 @@ def _root(covariance: FloatArray) -> FloatArray:
 
 
 class Simulator:
-    """Draws the modes of `fit`, if it has any, and the bins of the Cartesian fit `bins`."""
+    """Draws the modes of `fit`, if it has any, and the bins of any Cartesian fit `bins`."""
 
-    def __init__(self, fit: Fit, bins: Fit) -> None:
-        assert bins.multipoles and fit.multipoles
-        self._fit, self._bins, self._multipoles, self._shared = fit, bins, bins.multipoles, None
-        if fit.modes:
+    def __init__(self, fit: Fit, bins: Fit | None) -> None:
+        self._fit, self._bins, self._shared = fit, bins, None
+        if fit.modes and fit.multipoles and bins and bins.multipoles:
             first = [
                 min(each.bins.min() for each in half.spectra.values())
                 for half in (fit.multipoles, bins.multipoles)
@@ -64,7 +63,7 @@ class Simulator:
         rows = {name: each.space.rows for name, each in modes.members.items()}
         places = spans({name: each.copies.size for name, each in rows.items()})
         matrix = np.zeros((max(span.stop for span in places.values()),) * 2)
-        for key, block in modes.unprojected(self._fit.theories, tracers, noises).items():
+        for key, block in modes.unprojected(self._fit.cosmology, tracers, noises).items():
             matrix[places[key[-1]], places[key[0]]] = block.T
         width = max(each.copies.max() for each in rows.values())
         columns = _root(matrix) @ rng.standard_normal((len(matrix), width * count))
@@ -73,7 +72,7 @@ class Simulator:
 
     def draw(self, like: Reading, point: Point, count: int, seed: int = 0) -> list[Reading]:
         """Readings at `point` with the noise levels of `like`. Bins that are not fitted are 0."""
-        fit, multipoles, rng = self._fit, self._multipoles, np.random.default_rng(seed)
+        fit, rng = self._fit, np.random.default_rng(seed)
         tracers = fit.naming.tracers(point)
         noises = {name: like[name,].noise for name in fit.fields}
         modes = {(name,): each for name, each in self._modes(tracers, noises, count, rng).items()}
@@ -89,12 +88,18 @@ class Simulator:
             }
             for index in range(count)
         ]
-        mean, scale = self._bins.predict(self._bins.fiducial, tracers, noises)
+        if not (self._bins and (multipoles := self._bins.multipoles)):
+            return readings
+        mean, scale = self._bins.predict(
+            self._bins.allowing(self._bins.fiducial, tracers), tracers, noises
+        )
         total = multipoles.covariance * np.outer(scale, scale)
         shared, explained = np.zeros((mean.size, count)), np.zeros_like(total)
         if self._shared and fit.modes:
             self._shared.subtract(shared, fit.modes.compress(readings))
-            explained = self._shared.explained(fit.mode_covariance(fit.fiducial, tracers, noises))
+            explained = self._shared.explained(
+                fit.mode_covariance(fit.allowing(fit.fiducial, tracers), tracers, noises)
+            )
         shares, axes = eigh(explained, total)
         root = total @ axes * np.sqrt(np.maximum(1 - shares, _LEAST_NOISE))
         values = root @ rng.standard_normal(shared.shape) - shared

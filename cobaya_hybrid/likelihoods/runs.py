@@ -1,18 +1,28 @@
-"""The `Run` of a Cobaya input."""
+"""The `Run` of a Cobaya input, inside Cobaya or without it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from inspect import getfullargspec
 from typing import Any
 
+from cobaya.input import merge_params_info
 from cobaya.parameterization import Parameterization
 from cobaya.prior import Prior
+from cobaya.tools import get_external_function
 
-from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.base.errors import InputError
+from cobaya_hybrid.base.schema import listed
+from cobaya_hybrid.inference.fit import Fit, Theories
+from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.defaults import default_params
 from cobaya_hybrid.physics.parameters import PARAMETERS
 from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.survey.blinding import Seal
+
+# Cobaya's `params`, with each entry as a mapping.
+Params = Mapping[str, Mapping[str, Any]]
 
 
 def run_of(
@@ -25,20 +35,87 @@ def run_of(
     return Run(fit, constants, varied, seal, priors, parameters.to_input)
 
 
+def arguments(function: Any) -> list[str]:
+    """The parameters that a function in a Cobaya input needs; none for a number."""
+    if not (isinstance(function, str) or callable(function)):
+        return []
+    spec = getfullargspec(get_external_function(function))
+    return spec.args[: len(spec.args) - len(spec.defaults or ())]
+
+
+def behind(names: Iterable[str], params: Params) -> list[str]:
+    """These input parameters, and then all that they are functions of."""
+    found = list(names)
+    for name in found:
+        if not {"prior", "value"} & set(params.get(name, ())):
+            raise InputError(f"params: {name} is needed, and has neither a value nor a prior")
+        found += [each for each in arguments(params[name].get("value")) if each not in found]
+    return found
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to fit any data as one Cobaya input does, at one cosmology and never blinded."""
+
+    kind: str
+    options: FitOptions = field(default_factory=FitOptions)
+    params: Mapping[str, Any] = field(default_factory=dict)  # over the likelihood's defaults
+    priors: Mapping[str, Any] = field(default_factory=dict)  # Cobaya's `prior` block
+    theories: Theories | None = None  # if they are not the fiducial ones
+    has_defaults: bool = True  # an input may replace all of the likelihood's `params`
+
+    @classmethod
+    def plain(
+        cls, data: Dataset, kind: str, options: FitOptions | None = None, **params: Any
+    ) -> "Recipe":
+        """That of a study with no input, where each `p_png` is the survey's unless it is given."""
+        naming = Naming.of(options := options or FitOptions(), data.parameters)
+        stated = {naming.name(sample, "p_png"): data.fiducial_p(sample) for sample in data.by_name}
+        return cls(kind, options, stated | params)
+
+    def changed(self, kind: str | None = None, **options: Any) -> "Recipe":
+        """The same for another `kind` of likelihood, or with other `options`."""
+        if (samples := options.get("samples")) and self.options.pairs:
+            known = [*samples, *(name for pair in self.options.pairs for name in listed(pair))]
+            pairs = self.options.chosen_pairs(list(dict.fromkeys(map(str, known)))) or ()
+            options["pairs"] = [list(key) for key in pairs if set(key) <= set(samples)] or None
+        return replace(
+            self, kind=kind or self.kind, options=self.options.model_copy(update=options)
+        )
+
+    def with_params(self, **params: Any) -> "Recipe":
+        return replace(self, params=merge_params_info([self.params, params], False))
+
+    def fit(self, data: Dataset) -> Fit:
+        return Fit(data, self.kind, self.options, cosmology=self.theories)
+
+    def run(self, data: Dataset) -> Run:
+        """The run, with only the parameters that its likelihood depends on, and f_NL first."""
+        fit = self.fit(data)
+        usual = default_params(self.kind, self.options, data.parameters, False)
+        params = merge_params_info([usual if self.has_defaults else {}, self.params], False)
+        rows = fit.naming.inputs
+        inputs = [name for name in rows if {"prior", "value"} & set(params.get(name, ()))]
+        inputs.sort(key=lambda name: (not rows[name].is_blinded, [*usual, name].index(name)))
+        for sample in fit.fields:
+            behind([fit.naming.name(sample, "b1")], params)
+        names, priors = behind(inputs, params), {}
+        for _ in self.priors:  # each may bring in the parameters of another
+            priors = {k: x for k, x in self.priors.items() if set(arguments(x)) & set(names)}
+            others = [name for each in priors.values() for name in arguments(each)]
+            names = behind(dict.fromkeys([*names, *others]), params)
+        kept = {n: {k: params[n][k] for k in ("prior", "value") if k in params[n]} for n in names}
+        parameters = Parameterization(kept)
+        run = run_of(fit, parameters, Prior(parameters), inputs, None)
+        run.external = [(get_external_function(x), arguments(x)) for x in priors.values()]
+        return run
+
+
 def plain_run(
     data: Dataset, kind: str, options: FitOptions | None = None, **params: Mapping[str, Any] | float
 ) -> Run:
-    """The run of an input with this likelihood and these `params`, at the fiducial cosmology.
-
-    It is not blinded, and each sample's `p_png` is the survey's unless it is given.
-    """
-    fit = Fit(data, kind, options)
-    info, naming = default_params(kind, fit.options, data.parameters, False), fit.naming
-    for sample in naming.samples:
-        info[naming.name(sample, "p_png")] = data.fiducial_p(sample)
-    inputs = {name: entry for name, entry in (info | params).items() if name in naming.inputs}
-    parameters = Parameterization(inputs)
-    return run_of(fit, parameters, Prior(parameters), inputs, None)
+    """The run of an input with this likelihood and these `params`, at the fiducial cosmology."""
+    return Recipe.plain(data, kind, options, **params).run(data)
 
 
 def held(truth: Mapping[str, float]) -> dict[str, float]:

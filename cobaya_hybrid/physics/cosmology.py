@@ -7,6 +7,7 @@ converted in `_linear_theory` and nowhere else.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -272,6 +273,17 @@ def _camb_params(cosmology: Mapping[str, Any]) -> Any:
     _require_flat(params)
     params.WantCls = False
     return params
+
+
+def camb_arguments(block: Mapping[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
+    """CAMB's arguments by its own names, from Cobaya's `camb` block and its `values`."""
+    import camb
+
+    # These matter to the CMB alone, and CAMB refuses them without the lmax that Cobaya would add.
+    of_cmb = signature(camb.CAMBparams.set_for_lmax).parameters
+    extra, renames = (block.get(key) or {} for key in ("extra_args", "renames"))
+    settings = {key: value for key, value in extra.items() if key not in of_cmb}
+    return {str(renames.get(key, key)): value for key, value in {**settings, **values}.items()}
 
 
 def little_h(cosmology: Mapping[str, Any]) -> float:

@@ -46,11 +46,11 @@ def checked_setups(survey: SurveyKeys, team: Team, with_galaxies: bool) -> Surve
                 f"mask: {key[0]} and {key[1]} both count it from their galaxies, so the clustering "
                 "that they share lowers their cross power; give one of them a map"
             )
-    for key in joint.pairs:
-        boxes = [each.galaxies and each.galaxies.periodic for each in pick(survey.members, key)]
+    for pair in joint.pairs:
+        boxes = [each.galaxies and each.galaxies.periodic for each in pick(survey.members, pair)]
         if len({(box.size, *np.mod(box.observer, box.size)) for box in boxes if box}) > 1:
             raise InputError(
-                f"galaxies.periodic: {key[0]} and {key[1]} share volume, so they must see one box "
-                "from one place; give them the same size and observer"
+                f"galaxies.periodic: {pair[0]} and {pair[1]} share volume, so they must see one "
+                "box from one place; give them the same size and observer"
             )
     return joint

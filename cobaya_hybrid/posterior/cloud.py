@@ -44,7 +44,8 @@ def _log_tails(deviates: FloatArray) -> FloatArray:
     return np.asarray(-(_DEGREES + 1) / 2 * np.log1p(deviates**2 / _DEGREES).sum(axis=1))
 
 
-def _normalised(log_weights: FloatArray) -> FloatArray:
+def normalised(log_weights: FloatArray) -> FloatArray:
+    """Weights that sum to 1 in each column."""
     weights = np.exp(np.maximum(log_weights - log_weights.max(axis=0), -60))
     return np.asarray(weights / weights.sum(axis=0))
 
@@ -111,7 +112,7 @@ class Cloud:
 
     def _take(self, log_values: FloatArray) -> None:
         self.log_values = log_values
-        self.weights = _normalised(log_values - self._log_chances[:, None])
+        self.weights = normalised(log_values - self._log_chances[:, None])
 
     def compute(self, earlier: "Cloud | None") -> None:
         """Compute ln P at every point, but for those of an `earlier`, smaller cloud that did so."""
@@ -137,7 +138,7 @@ class Cloud:
         true, predicted = self._log_density(self.points[rows]), self.log_values[rows]
         self.known, self._true = np.append(self.known, rows), np.vstack([self._true, true])
         either = np.maximum(true, predicted) - (self._log_chances[rows] + np.log(chances))[:, None]
-        return np.sqrt(np.sum(_normalised(either) * np.minimum((true - predicted) ** 2, 4), axis=0))
+        return np.sqrt(np.sum(normalised(either) * np.minimum((true - predicted) ** 2, 4), axis=0))
 
     def learn(self) -> None:
         """Fit the polynomial to the points that have been checked."""

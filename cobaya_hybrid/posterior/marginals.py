@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from cobaya_hybrid.base.arrays import BoolArray, FloatArray, IntArray
 from cobaya_hybrid.posterior.cloud import Cloud, weighted_quantiles
+from cobaya_hybrid.posterior.mixture import AdaptedCloud
 from cobaya_hybrid.posterior.ridge import LogDensity, Ridge, expansion
 
 # The percentiles of a median and its central 68% interval.
@@ -27,6 +28,10 @@ _ALONE = 3000, 400  # the usual points that one catalogue takes, with weak data 
 _SHARE = 60  # so many catalogues double the cost of a point
 _TYPICAL = 0.25  # the median error that is allowed, whatever the tolerances
 _FLOOR = -1e12
+# The ridge follows any number of biases, with their flat priors, but only this many of all kinds.
+_RIDGE_SIZE = 4
+# An adapted cloud's first round and its usual total, per parameter; its limit; its median error.
+_ROUND, _ADAPTED_ALONE, _MOST_ADAPTED, _ADAPTED_TYPICAL = 100, 800, 2**16, 0.15
 
 
 @dataclass(frozen=True)
@@ -58,18 +63,25 @@ class Posterior:
     is_sure: BoolArray  # whether each catalogue's passed its checks against ln L
     points: FloatArray  # axes (point, parameter): a sample of the first catalogue's posterior
     weights: FloatArray
-    peak: Callable[[], dict[str, float]]  # finds the maximum of the first catalogue's ln L
+    peak: Callable[[], dict[str, float]]  # finds the maximum of the first catalogue's posterior
 
 
 class _Units:
     """Coordinates in which every prior is a unit normal, so that none has an edge."""
 
     def __init__(self, priors: Sequence[Any]) -> None:
-        self._maps = []
-        for prior in priors:
+        self._maps, self.curved = [], dict[int, Any]()
+        for index, prior in enumerate(priors):
             low, high = prior.support()
             is_flat = prior.dist.name == "uniform"  # SciPy's own takes as long as a small ln L
             self._maps.append((lambda p, a=low, b=high: a + (b - a) * p) if is_flat else prior.ppf)
+            self.curved |= {} if is_flat else {index: prior}
+
+    def log_prior(self, values: FloatArray) -> FloatArray:
+        """ln of the priors' density at rows of `values`, up to a constant."""
+        return np.asarray(
+            sum((x.logpdf(values[:, i]) for i, x in self.curved.items()), 0 * values[:, 0])
+        )
 
     def values(self, points: FloatArray) -> FloatArray:
         shares = np.clip(ndtr(points), 1e-15, 1 - 1e-15)
@@ -116,15 +128,37 @@ def _sampled(
     return cloud, errors
 
 
+def _adapted(
+    log_density: LogDensity, start: FloatArray, tolerances: FloatArray
+) -> tuple[AdaptedCloud, FloatArray]:
+    """As `_sampled`, for many parameters."""
+    cloud = AdaptedCloud(log_density, start)
+    while True:
+        size = len(cloud.points)
+        errors = cloud.grow(count := 2 ** round(np.log2(max(_ROUND * start.size, size / 4))))
+        needs = np.minimum(errors / np.minimum(tolerances, 2 * _ADAPTED_TYPICAL), 10) ** 2
+        rough, is_typical = errors > tolerances, np.median(errors) <= _ADAPTED_TYPICAL
+        # A few catalogues cost less alone than a larger cloud for all.
+        more = (
+            size * (np.median(needs[rough]) - 1) * (1 + errors.size / _SHARE) if rough.any() else 1
+        )
+        is_cheaper = rough.sum() < errors.size and rough.sum() * _ADAPTED_ALONE * start.size < more
+        if (is_typical and is_cheaper) or size + count >= _MOST_ADAPTED:
+            return cloud, errors
+        cloud.adapt(needs)
+
+
 def _peak(loglike: LogDensity, units: _Units, start: FloatArray) -> FloatArray:
-    """The highest ln L near `start`. The search is in units of the posterior's own widths."""
+    """The posterior's peak near `start`. The search is in units of its own widths."""
     axes = expansion(units.density(loglike), start).axes
 
     def place(u: FloatArray) -> FloatArray:
         return units.values((start + axes @ u)[None])
 
-    options = {"gtol": 3e-3, "eps": 1e-3, "maxiter": 50}
-    best = minimize(lambda u: -loglike(place(u)).item(), np.zeros(start.size), options=options)
+    def cost(u: FloatArray) -> float:
+        return float(-max(loglike(values := place(u)).item(), _FLOOR) - units.log_prior(values)[0])
+
+    best = minimize(cost, np.zeros(start.size), options={"gtol": 3e-3, "eps": 1e-3, "maxiter": 50})
     return np.asarray(place(best.x)[0])
 
 
@@ -143,9 +177,11 @@ def posterior(
     origin = np.clip(ndtri([prior.cdf(start[name]) for name, prior in priors.items()]), -3, 3)
     tables, errors = np.zeros((len(priors), _LEVELS.size, allowed.size)), np.zeros(allowed.size)
 
-    def fill(catalogues: IntArray, near: FloatArray) -> Cloud:
+    sample = _adapted if units.curved and len(priors) > _RIDGE_SIZE else _sampled
+
+    def fill(catalogues: IntArray, near: FloatArray) -> Cloud | AdaptedCloud:
         density = units.density(loglike(catalogues))
-        cloud, errors[catalogues] = _sampled(density, near, allowed[catalogues])
+        cloud, errors[catalogues] = sample(density, near, allowed[catalogues])
         for table, x in zip(tables, units.values(cloud.points).T, strict=True):
             table[:, catalogues] = weighted_quantiles(x, cloud.weights, _LEVELS)
         return cloud
@@ -154,13 +190,14 @@ def posterior(
     for index in np.flatnonzero(errors > allowed) if allowed.size > 1 else ():
         own = fill(np.array([index]), shared.points[shared.log_values[:, index].argmax()])
         first = first if index else own
-    # Without the priors' own curvature in these units, which is none for a flat one.
-    best = first.points[np.argmax(first.log_values[:, 0] + np.sum(first.points**2, axis=1) / 2)]
+    points, weights = units.values(first.points), first.weights[:, 0].copy()
+    # The density in the parameters themselves, and not in these units.
+    heights = first.log_values[:, 0] + np.sum(first.points**2, axis=1) / 2 + units.log_prior(points)
+    best = first.points[heights.argmax()]
 
     def peak() -> dict[str, float]:
         values = _peak(loglike(np.zeros(1, int)), units, best)
         return dict(zip(priors, values.tolist(), strict=True))
 
     marginals = dict(zip(priors, map(Marginal, tables), strict=True))
-    points, weights = units.values(first.points), first.weights[:, 0].copy()
     return Posterior(marginals, errors <= allowed, points, weights, peak)

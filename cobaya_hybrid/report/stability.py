@@ -16,6 +16,7 @@ from cobaya_hybrid.report.figures.style import GREY, INK, MODES, MULTIPOLES, Loo
 from cobaya_hybrid.report.outputs import beside, figure_files, write_files
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.studies.stability import DRAWS, LEVEL, TELLING, Stability, StabilityTest
+from cobaya_hybrid.studies.stated_run import StatedRun
 
 # Threads slow the factorisation of a smaller covariance, many times over on a busy machine.
 _THREADED_ROWS = 500
@@ -133,7 +134,12 @@ def stability_figure(result: Stability, look: Look) -> Figure:
 
 
 def check_stability(
-    directory: Path, output: Path | None, k_max: float | None, look: Look, team: Team
+    directory: Path,
+    output: Path | None,
+    k_max: float | None,
+    look: Look,
+    team: Team,
+    run: StatedRun | None = None,
 ) -> str:
     """Write the table and the figure with the prefix `output`, and return what to tell the user."""
     data = store.load(directory)
@@ -141,11 +147,15 @@ def check_stability(
     parts = [each.geometry.spherical for each in data.members]
     rows = sum(part.projection.multiplicity.size for part in parts if part)
     with threadpool_limits(team.threads if rows > _THREADED_ROWS else 1):
-        test = StabilityTest(data, k_max)
+        recipe, notes = run.recipe(data) if run else (None, [])
+        if recipe and recipe.options.asimov is not None:
+            notes.append("The run's `asimov` is left out, as this tests the data.")
+        test = StabilityTest(data, k_max, recipe)
         result = test(reading, team.track(test.changed_fits(), "fits", len(test.changes)))
     if data.seal:
         result = replace(result, fnl=result.fnl + data.seal.offset("fnl"))
     table = stability_table(result, "fnl (blinded)" if data.seal else "fnl", bool(data.seal))
+    table = "\n".join([table, *[""] * bool(notes), *notes])
     with style.context("default"):
         contents = figure_files("stability", stability_figure(result, look), look)
     contents["stability.txt"] = f"{table}\n".encode()

@@ -96,7 +96,7 @@ class Snapshot:
 
 def _draws(position: FloatArray, box: Periodic) -> FloatArray:
     """A uniform number for each object, which no order of rows or of files changes."""
-    places = np.float32([*np.mod(box.observer, box.size), box.size]).view(np.int32)
+    places = np.mod(box.observer, box.size).astype(np.float32).view(np.int32)
     salt = hashed(*np.array([[box.seed, *places]]).T)
     bits = (position.astype(np.float32) + np.float32(0)).view(np.int32)
     return np.asarray(hashed(salt.repeat(position.shape[1]), *bits, bits[0]) / 2.0**64)

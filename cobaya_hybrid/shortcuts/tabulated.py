@@ -78,7 +78,7 @@ def posteriors(
     """`run.posteriors` for `readings` with one level of noise, whose first parameter is f_NL."""
     if not expansions.suits(run) or len(run.priors) < 2:
         return run.posteriors(readings, start, tolerances)
-    fit, data = run.fit, run.fit.observe(readings)
+    fit, data, start = run.fit, run.fit.observe(readings), run.nearest(start)
     single = {key: rows.astype(np.float32) for key, rows in fit.fiducial.modes.items()}
     templates = replace(fit.fiducial, modes=single)
 
@@ -87,7 +87,12 @@ def posteriors(
 
     def bins(chosen: IntArray) -> LogDensity:
         own = replace(data, multipoles=data.multipoles[:, chosen])
-        return lambda x: np.array([fit.cartesian(templates, each, own)[0] for each in run.at(x)])
+
+        def loglike(points: FloatArray) -> FloatArray:
+            values = [fit.cartesian(templates, each, own)[0] for each in run.at(points)]
+            return np.array(values) + run.log_external(points)
+
+        return loglike
 
     if table := _tabulated(modes, posterior(bins, run.priors, start, [np.inf])):
 

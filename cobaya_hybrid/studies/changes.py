@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from cobaya_hybrid.base.arrays import FloatArray
+from cobaya_hybrid.cartesian.bins import ELLS
 from cobaya_hybrid.inference.contaminants import families
 from cobaya_hybrid.inference.fit import Fit
+from cobaya_hybrid.likelihoods.runs import Recipe
 
 # An option of the likelihood and its value, or `without` and a `Family` of patterns.
 Change = tuple[str, Any]
@@ -20,28 +22,41 @@ def _on_edges(targets: FloatArray, edges: FloatArray) -> list[float]:
     return list(dict.fromkeys(float(f"{value:.6g}") for value in values))
 
 
-def changes(fit: Fit) -> Iterator[Change]:
-    """The changes, each of which leaves out some of what `fit` takes, or takes it less finely."""
-    assert fit.multipoles is not None
-    spectra = fit.multipoles.spectra.values()
-    fitted = np.unique(np.concatenate([each.part.bins.edges[each.bins] for each in spectra]))
+def _cuts(fit: Fit) -> Iterator[Change]:
+    edges = np.unique(fit.data.parts[next(iter(fit.fields)),].bins.edges)
     if fit.modes:
         members = fit.modes.members.values()
         lmax = max(each.space.basis.lmax for each in members)
         yield from (("without", family) for family in families(fit.modes))
-        yield from (("l_min", degree) for degree in (2, max(3, round(lmax / 4))))
-        yield from (("n_min", depth) for depth in (2, 3))
+        degrees, depths = (2, max(3, round(lmax / 4))), (2, 3)
+        yield from (("l_min", degree) for degree in degrees if degree > fit.options.l_min)
+        yield from (("n_min", depth) for depth in depths if depth > fit.options.n_min)
         split = min(each.k_hyb for each in members)
-        edges = np.unique(next(iter(spectra)).part.bins.edges)
         lower = _on_edges(split * np.array([0.75, 0.5]), edges[edges < split * 0.99])
         yield from (("k_hyb", k) for k in lower)
-    inner = fitted[1:-1]
-    ends = [0.0, 0.1, 0.2] * (not fit.modes)
-    for option, shares in (("k_min", ends), ("k_max", [0.6, 0.3])):
-        places = dict.fromkeys(int(share * inner.size) for share in shares if inner.size)
-        yield from ((option, float(f"{inner[place]:.6g}")) for place in places)
+    if fit.multipoles:
+        spectra = fit.multipoles.spectra.values()
+        inner = np.unique(np.concatenate([x.part.bins.edges[x.bins] for x in spectra]))[1:-1]
+        for option, shares in (("k_min", [0.0, 0.1, 0.2] * (not fit.modes)), ("k_max", [0.6, 0.3])):
+            places = dict.fromkeys(int(share * inner.size) for share in shares if inner.size)
+            yield from ((option, float(f"{inner[place]:.6g}")) for place in places)
+
+
+def changes(fit: Fit) -> Iterator[Change]:
+    """The changes, each of which leaves out some of what `fit` takes, or takes it less finely."""
+    yield from _cuts(fit)
     for name in fit.fields if len(fit.fields) > 1 else ():
         yield "samples", [other for other in fit.fields if other != name]
+
+
+def narrowed(recipe: Recipe, option: str, value: Any) -> Recipe:
+    """The `recipe` with one option changed. A limit on k never adds a bin to any multipole."""
+    own = getattr(recipe.options, option, None)
+    if option in ("k_min", "k_max") and own is not None:
+        stricter = max if option == "k_min" else min
+        limits = own if isinstance(own, dict) else dict.fromkeys(ELLS, own)
+        value = {ell: stricter(value, limits.get(ell, value)) for ell in ELLS}
+    return recipe if option == "without" else recipe.changed(**{option: value})
 
 
 def describe(change: Change) -> str:

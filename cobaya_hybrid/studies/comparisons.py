@@ -21,7 +21,7 @@ from cobaya_hybrid.inference.contaminants import ALL, order_key
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.modes import ModeFit
 from cobaya_hybrid.inference.run import Point, Run
-from cobaya_hybrid.likelihoods.runs import plain_run
+from cobaya_hybrid.likelihoods.runs import Recipe
 from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.selection.mask import PixelMask, pixel_directions, rotation
 from cobaya_hybrid.selection.radial import RadialSelection
@@ -78,7 +78,7 @@ def _constrained(sample: Sample, radial: RadialSelection) -> Sample:
     return replace(sample, geometry=replace(sample.geometry, spherical=part))
 
 
-def _stricter(data: Dataset) -> Iterator[tuple[str, Run]]:
+def _stricter(data: Dataset, recipe: Recipe) -> Iterator[tuple[str, Run]]:
     """The keys of each constraint that is one step stricter than the data's, and its modes' run."""
     step: Callable[[ModeSpace], tuple[str, RadialSelection] | None]
     for step in (_blind, _next_order):
@@ -93,7 +93,7 @@ def _stricter(data: Dataset) -> Iterator[tuple[str, Run]]:
                 _constrained(each, steps[each.name][1]) if each.name in steps else each
                 for each in data.members
             ]
-            yield keys, plain_run(data.with_members(members), "spherical")
+            yield keys, recipe.changed("spherical").run(data.with_members(members))
         except InputError as error:
             note(f"skipping the comparison with {keys}: {str(error).partition(';')[0]}")
 
@@ -153,10 +153,11 @@ def _parts(fit: Fit) -> Iterator[tuple[str, str | None, FloatArray, FloatArray]]
 
 
 class Comparer:
-    """The comparisons of the modes of `fit`, for any readings."""
+    """The comparisons of the modes of `fit`, which follows `recipe`, for any readings."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._stricter, self._parts = list(_stricter(fit.data)), list(_parts(fit))
+    def __init__(self, fit: Fit, recipe: Recipe | None = None) -> None:
+        recipe = recipe or Recipe.plain(fit.data, "spherical")
+        self._stricter, self._parts = list(_stricter(fit.data, recipe)), list(_parts(fit))
 
     def __call__(
         self, profile: ModeProfile, readings: Sequence[Reading], point: Point

@@ -54,11 +54,10 @@ class ModeProfile:
         fit, modes = run.fit, run.fit.modes
         assert modes is not None
         noises = {name: readings[0][name,].noise for name in fit.fields}
+        tracers = [run.tracers({**point, "fnl": fnl}) for fnl in (-_STEP, 0.0, _STEP)]
         low, zero, high = (
-            modes.packing.unpack(
-                fit.mode_covariance(fit.fiducial, run.tracers({**point, "fnl": fnl}), noises)
-            )
-            for fnl in (-_STEP, 0.0, _STEP)
+            modes.packing.unpack(fit.mode_covariance(fit.allowing(fit.fiducial, x), x, noises))
+            for x in tracers
         )
         terms = np.array([zero, (high - low) / 2, (high + low) / 2 - zero])
         return cls(terms, modes.compress(readings), modes.multiplicity)

@@ -17,15 +17,13 @@ from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.notices import note
 from cobaya_hybrid.inference.contaminants import without
-from cobaya_hybrid.inference.fit import Fit
-from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Point, Run
 from cobaya_hybrid.inference.simulation import Simulator
-from cobaya_hybrid.likelihoods.runs import plain_run
+from cobaya_hybrid.likelihoods.runs import Recipe
 from cobaya_hybrid.posterior.marginals import TOLERANCE
 from cobaya_hybrid.shortcuts.tabulated import posteriors
 from cobaya_hybrid.storage.dataset import Dataset, Reading
-from cobaya_hybrid.studies.changes import Change, changes, describe
+from cobaya_hybrid.studies.changes import Change, changes, describe, narrowed
 from cobaya_hybrid.studies.comparisons import Comparer, Comparison
 from cobaya_hybrid.studies.excesses import Excesses, PatternTest
 from cobaya_hybrid.studies.profiles import ModeProfile
@@ -115,21 +113,28 @@ def _quantiles(run: Run, readings: Sequence[Reading], point: Point) -> tuple[Flo
 
 
 class StabilityTest:
-    """The test of any catalogue of one geometry, up to an optional `k_max`."""
+    """The test of any catalogue of one geometry, up to an optional `k_max`.
 
-    def __init__(self, data: Dataset, k_max: float | None = None) -> None:
-        self._data, self._cuts = data, {"k_max": k_max}
-        self._kind = "hybrid" if data.members[0].geometry.spherical else "cartesian"
-        self.whole = plain_run(data, self._kind, FitOptions(k_max=k_max))
+    Its fits follow a run's `recipe`, or else have the linear model with free biases.
+    """
+
+    def __init__(
+        self, data: Dataset, k_max: float | None = None, recipe: Recipe | None = None
+    ) -> None:
+        kind = "hybrid" if data.members[0].geometry.spherical else "cartesian"
+        recipe = recipe or Recipe.plain(data, kind)
+        self._data, self._recipe = data, narrowed(recipe, "k_max", k_max) if k_max else recipe
+        self.whole = self._recipe.run(data)
+        if "fnl" not in self.whole.priors:
+            raise InputError("--run: `stability` follows fnl, which this run does not sample")
         self.changes = list(changes(self.whole.fit))
 
     def changed_fits(self) -> Iterator[tuple[Change, Run]]:
         """Each change with its run. They are large, so each is built as it is needed."""
         for option, value in self.changes:
-            options = FitOptions.among(self._cuts | {option: value})
             try:
                 data = without(self._data, value) if option == "without" else self._data
-                yield (option, value), plain_run(data, self._kind, options)
+                yield (option, value), narrowed(self._recipe, option, value).run(data)
             except InputError as error:
                 cause = str(error).partition(";")[0]
                 note(f"skipping the fit with {describe((option, value))}: {cause}")
@@ -137,12 +142,14 @@ class StabilityTest:
     @cached_property
     def _simulator(self) -> Simulator:
         splits = [value for option, value in self.changes if option == "k_hyb"]
-        options = FitOptions.among(self._cuts | {"k_min": min(splits, default=None)})
-        return Simulator(self.whole.fit, Fit(self._data, "cartesian", options))
+        if not self.whole.fit.multipoles:
+            return Simulator(self.whole.fit, None)
+        bins = narrowed(self._recipe, "k_min", min(splits)) if splits else self._recipe
+        return Simulator(self.whole.fit, bins.changed("cartesian").fit(self._data))
 
     @cached_property
     def _mode_tests(self) -> tuple[Excesses, Comparer]:
-        return Excesses(self.whole.fit), Comparer(self.whole.fit)
+        return Excesses(self.whole.fit), Comparer(self.whole.fit, self._recipe)
 
     def with_draws(self, reading: Reading, point: Point) -> list[Reading]:
         """The `reading`, and then surveys like it that are drawn at `point`."""
@@ -161,9 +168,19 @@ class StabilityTest:
         groups = [[x for _, x in patterns], [x for _, x in pairs]]
         return [each for each, _ in patterns], [each for each, _ in pairs], groups
 
+    def best_fit(self, reading: Reading) -> dict[str, float]:
+        """The whole's parameters at its peak, with the inputs and any marginalised ones."""
+        run, fit = self.whole, self.whole.fit
+        point = run.inputs(posteriors(run, [reading], run.start).peak())
+        best = fit.restored(fit.fiducial, run.tracers(point), fit.observe([reading]))
+        linear = {
+            run.naming.name(n, plain): getattr(best[n], plain) for n, plain in fit.model.names
+        }
+        return linear | point
+
     def __call__(self, reading: Reading, fits: Iterable[tuple[Change, Run]]) -> Stability:
         """Test one catalogue against the `changed_fits`, which are given as `fits`."""
-        point = self.whole.constants | posteriors(self.whole, [reading], self.whole.start).peak()
+        point = self.best_fit(reading)
         readings = self.with_draws(reading, point)
         (low, whole, high), is_sure = _quantiles(self.whole, readings, point)
         unsure = ["whole"] * (not is_sure)

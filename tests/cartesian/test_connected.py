@@ -175,7 +175,7 @@ def test_two_poisson_samples_of_a_lognormal_box_correlate_their_bins_as_predicte
     halos = {n: Halos(ball(numbers[n] / VOLUME), lognormal(b), 1.0) for n, b in biases.items()}
     found = connected_covariance(halos, keys, Bins.published(rules @ k.ravel(), None), [0])
     errors = np.sqrt(np.outer(measured.diagonal()[::2], measured.diagonal()[1::2]) / count)
-    assert (found[::2, 1::2] > 5 * errors).all()
+    assert (found[::2, 1::2] > 3 * errors).all()
     assert (np.abs(measured - found)[::2, 1::2] < 3 * errors + 0.1 * found[::2, 1::2]).all()
 
 

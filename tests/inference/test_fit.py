@@ -7,7 +7,7 @@ from surveys import DEMO, ONLY, geometry, plane_parallel
 from surveys import changed as with_parts
 
 from cobaya_hybrid import InputError, load
-from cobaya_hybrid.inference.fisher import expected_gradient, fisher_matrix
+from cobaya_hybrid.inference.fisher import expected_slope, fisher_matrix
 from cobaya_hybrid.inference.fit import Fit, Observation
 from cobaya_hybrid.inference.multipoles import covariance_factor
 from cobaya_hybrid.inference.options import FitOptions
@@ -199,7 +199,7 @@ def test_the_analytic_derivatives_are_those_of_the_expected_loglike(survey, requ
         (gradient(truth - step) - gradient(truth + step)) / step.sum() / 2 for step in steps
     ]
     np.testing.assert_allclose(fisher_matrix(fit, TRUTH, names), curvature, rtol=1e-3)
-    found = expected_gradient(fit, fit.fiducial, {"fnl": 60, "b1": 3}, names, data)
+    found = expected_slope(fit, fit.fiducial, {"fnl": 60, "b1": 3}, names, data)[1]
     np.testing.assert_allclose(found, gradient(np.array([60, 3])), rtol=1e-3)
 
 
