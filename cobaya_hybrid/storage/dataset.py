@@ -224,6 +224,15 @@ class Dataset:
         """One sample's keys of the survey file, as the directory records them."""
         return dict(self.survey["samples"][name] if name else self.survey)
 
+    def label_of(self, key: Key, times: str = "x") -> str:
+        """The plain text that shows a sample, or a pair with `times` between its two.
+
+        A sample shows its `label`, or else its name, which is empty without `samples`. A control
+        character, which a terminal would obey, becomes a space.
+        """
+        text = f" {times} ".join(self.keys_of(name).get("label", name) for name in key)
+        return "".join(each if each.isprintable() else " " for each in text)
+
     def fiducial_p(self, name: str) -> float:
         """The p_png of a sample's weights, mocks and studies, at the effective redshift."""
         keys, own = self.keys_of(name), self.by_name[name].geometry

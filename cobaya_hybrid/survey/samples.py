@@ -126,6 +126,17 @@ def _check_parameters(members: Mapping[str, SampleKeys], origin: str) -> None:
             taken.add(full.lower())
 
 
+def _check_labels(members: Mapping[str, SampleKeys], origin: str) -> None:
+    """Refuse two samples that a reader could not tell apart. One with no label shows its name."""
+    shown = {name: keys.label or name for name, keys in members.items()}
+    for first, second in combinations(shown, 2):
+        if shown[first] == shown[second]:
+            raise InputError(
+                f"{origin}: label: {first} and {second} would both be shown as {shown[first]!r}; "
+                "give each its own"
+            )
+
+
 def _check_tables(tables: Mapping[str, Any], names: list[str]) -> None:
     for key, table in tables.items():
         if table is not None and not (isinstance(table, Mapping) and set(table) <= set(names)):
@@ -199,6 +210,8 @@ def _joint(
     defaults = _spelt(values, list(SampleKeys.model_fields), origin)
     entries, cross = defaults.pop("samples"), defaults.pop("cross", None)
     _check_names(entries, origin)
+    if defaults.get("label") is not None:
+        raise InputError(f"{origin}: label: it names one sample, so put it under one of `samples`")
     _check_tables(tables, list(entries))
     members, defaults = {}, _anchored(defaults, folder)
     for name, entry in entries.items():
@@ -215,6 +228,7 @@ def _joint(
         members[name] = SampleKeys.checked(_with_tables(merged, given), place, home)
     _check_shared(members, origin)
     _check_parameters(members, origin)
+    _check_labels(members, origin)
     crosses = _published_crosses(cross or [], members, defaults, origin, folder)
     is_shared = defaults.get("covariance") is not None
     return SurveyKeys(

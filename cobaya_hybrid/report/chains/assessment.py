@@ -7,6 +7,7 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.report.chains.chain import Chain
 from cobaya_hybrid.report.chains.convergence import Convergence, convergence
 from cobaya_hybrid.report.chains.goodness import Goodness, goodness_of_fit
+from cobaya_hybrid.report.chains.labels import title_of
 from cobaya_hybrid.report.chains.priors import Edge, leaned_edges
 from cobaya_hybrid.report.chains.saved_fit import SavedFit
 
@@ -45,7 +46,7 @@ def assess(chain: Chain, likelihoods: Sequence[SavedFit]) -> Assessment:
     fits, warnings = [], []
     for saved in likelihoods:
         parts, texts = _examine(saved)
-        fits += [(saved.title, part) for part in parts]
+        fits += [(title_of(saved), part) for part in parts]
         warnings += [f"{saved.title}: {text}" for text in texts]
     return Assessment(chain, convergence(chain), leaned_edges(chain), fits, warnings)
 

@@ -7,10 +7,10 @@ beside it. This one executes nothing, so that another person's chain is safe to 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ _RESPONSE = re.compile(r"(p_png|b_phi)$")
 _SUFFIX = re.compile(r"\.(\d+\.txt|(updated|input)\.yaml)$")
 
 
+class Symbol(NamedTuple):
+    """How a parameter is shown: as mathematics, and then any label of its sample as plain text."""
+
+    latex: str
+    sample: str = ""
+
+
 @dataclass(frozen=True)
 class Chain:
     prefix: Path
@@ -38,6 +45,7 @@ class Chain:
     is_nested: bool
     counts: FloatArray  # the weights in the files, which are at the `temperature`
     temperature: float
+    symbols: Mapping[str, Symbol] = field(default_factory=dict)  # of labelled samples
 
     @property
     def our_likelihoods(self) -> dict[str, Mapping[str, Any]]:
@@ -116,6 +124,11 @@ class Chain:
         """A parameter's label, if it has one that is plain mathematics."""
         label = str(self.entry(name).get("latex") or "")
         return label if is_mathtext(label) else None
+
+    def symbol(self, name: str) -> Symbol | None:
+        """A parameter's symbol with its sample's label, or else any that the run gave it."""
+        latex = self.latex(name)
+        return self.symbols.get(name, Symbol(latex) if latex else None)
 
     def value(self, name: str, row: int) -> float:
         """Any input parameter in one row: saved, fixed, or arithmetic on others."""

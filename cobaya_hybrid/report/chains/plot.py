@@ -7,10 +7,10 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.keys import label
 from cobaya_hybrid.report.chains.assessment import assess
 from cobaya_hybrid.report.chains.best_fit import best_fit_spectra
 from cobaya_hybrid.report.chains.chain import Chain
+from cobaya_hybrid.report.chains.labels import title_of
 from cobaya_hybrid.report.chains.saved_fit import SavedFit, saved_fits
 from cobaya_hybrid.report.chains.selection import (
     DEFAULT_BURN_IN,
@@ -23,8 +23,8 @@ from cobaya_hybrid.report.chains.selection import (
 )
 from cobaya_hybrid.report.chains.tables import latex_tables, text_tables
 from cobaya_hybrid.report.chains.triangle import triangle_figure
-from cobaya_hybrid.report.figures.power import fit_figure
-from cobaya_hybrid.report.figures.style import Look
+from cobaya_hybrid.report.figures.fit import Panel, fit_figure
+from cobaya_hybrid.report.figures.style import TIMES, Look
 from cobaya_hybrid.report.outputs import figure_files, write_files
 
 
@@ -39,13 +39,17 @@ def _fits(
         for saved in own:
             try:
                 for key, spectra in best_fit_spectra(saved).items():
-                    panels.append((": ".join(filter(None, [saved.title, label(key)])), spectra))
+                    label = saved.data.label_of(key, TIMES) if saved.data.samples else ""
+                    panels.append(Panel(title_of(saved), label, spectra))
             except InputError as error:
                 faults.append(f"{chain.prefix}: {saved.name}: {error}")
-    caption = f"Lines: best fit. Bands: central 68%. {burn_in_statement(chains)}."
     is_blinded = any(chain.is_blinded for chain in chains)
-    if is_blinded:
-        caption = f"Residuals from the best fit. {caption.partition('. ')[2]}"
+    caption = "Residuals from the best fit. " if is_blinded else "Lines: best fit. "
+    if any(each.gaussian is not None for panel in panels for each in panel.spectra):
+        caption += (
+            "Dashed: f_NL = 0, with every other parameter held at the best fit, not refitted. "
+        )
+    caption += f"Bands: central 68%. {burn_in_statement(chains)}."
     return fit_figure(panels, caption, look, is_blinded) if panels else None, faults
 
 
@@ -74,7 +78,7 @@ def plot_fit(
     notes: bool = True,
     log_k: bool = False,
 ) -> Figure:
-    """The best-fit model and its 68% band over the data, for each likelihood of each chain."""
+    """The data, the best fit, its 68% band and f_NL = 0, for each likelihood of each chain."""
     loaded = read_chains(chains, burn_in)
     figure, faults = _fits(loaded, [saved_fits(chain) for chain in loaded], Look(notes, log_k))
     if faults or figure is None:

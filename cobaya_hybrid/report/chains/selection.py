@@ -8,6 +8,7 @@ from os import PathLike
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.report.chains.chain import Chain, read_chain
+from cobaya_hybrid.report.chains.labels import with_labels
 from cobaya_hybrid.survey.blinding import AMPLITUDE
 
 Location = str | PathLike[str]
@@ -15,7 +16,7 @@ DEFAULT_BURN_IN = 0.3
 
 
 def read_chains(locations: Location | Sequence[Location], burn_in: float) -> list[Chain]:
-    """Read each chain once. Chains that share a name are called by their paths."""
+    """Read each chain once, with its labels. Chains that share a name are called by their paths."""
     several = [locations] if isinstance(locations, str | PathLike) else locations
     chains = list({c.prefix: c for c in (read_chain(each, burn_in) for each in several)}.values())
     if not chains:
@@ -26,7 +27,8 @@ def read_chains(locations: Location | Sequence[Location], burn_in: float) -> lis
             "plot them apart, or `unblind` them"
         )
     names = [chain.name for chain in chains]
-    return [c if names.count(c.name) == 1 else replace(c, name=str(c.prefix)) for c in chains]
+    chains = [c if names.count(c.name) == 1 else replace(c, name=str(c.prefix)) for c in chains]
+    return list(map(with_labels, chains))
 
 
 def check_names(chains: Sequence[Chain], names: Iterable[str], option: str) -> None:

@@ -7,39 +7,53 @@ import numpy as np
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.report.chains.assessment import Assessment, all_warnings
 from cobaya_hybrid.report.chains.chain import ONE_SIGMA
+from cobaya_hybrid.report.chains.labels import symbols_of
 from cobaya_hybrid.report.chains.latex import escaped, formula
 from cobaya_hybrid.report.chains.selection import burn_in_statement
 
 Rows = list[list[str]]
+_WIDE = (0.025, 0.975)  # the ends of the central 95%
 _FIT_CAPTION = "At the sample of highest posterior. P is the probability of a larger chi-square."
 
 
-def constraint(values: FloatArray, weights: FloatArray) -> tuple[str, str]:
-    """The median and the distances to the ends of the central 68%, as plain text and as LaTeX.
+def constraint(values: FloatArray, weights: FloatArray, as_latex: bool = False) -> tuple[str, str]:
+    """The median with its distances to the ends of the central 68%, and the central 95%'s ends.
 
-    They are rounded so that the smaller error has two digits.
+    All are rounded so that the smaller of those distances has two digits.
     """
-    levels = (ONE_SIGMA[0], 0.5, ONE_SIGMA[1])
-    low, median, high = np.quantile(values, levels, weights=weights, method="inverted_cdf")
+    levels = (ONE_SIGMA[0], 0.5, ONE_SIGMA[1], *_WIDE)
+    low, median, high, *ends = np.quantile(values, levels, weights=weights, method="inverted_cdf")
     numbers = np.array([median, high - median, median - low])
     error = min((each for each in numbers[1:] if each > 0), default=np.ptp(values))
     size = int(np.floor(np.log10(max(np.abs(numbers).max(), error))))
     exponent = size if not -4 < size < 6 else 0
     decimals = max(0, 1 + exponent - int(np.floor(np.log10(error))))
-    middle, above, below = (f"{each / 10.0**exponent:z.{decimals}f}" for each in numbers)
-    text, latex = f"{middle} +{above} -{below}", f"{middle}^{{+{above}}}_{{-{below}}}"
-    if exponent:
-        return f"({text})e{exponent}", rf"$({latex}) \times 10^{{{exponent}}}$"
-    return text, f"${latex}$"
+    middle, above, below, first, last = (
+        f"{each / 10.0**exponent:z.{decimals}f}" for each in (*numbers, *ends)
+    )
+    if as_latex:
+        usual, wide = f"{middle}^{{+{above}}}_{{-{below}}}", f"[{first}, {last}]"
+        power = rf" \times 10^{{{exponent}}}" * bool(exponent)
+        return f"$({usual}){power}$" if exponent else f"${usual}$", f"${wide}{power}$"
+    usual, wide = f"{middle} +{above} -{below}", f"{first} to {last}"
+    return (f"({usual})e{exponent}", f"({wide})e{exponent}") if exponent else (usual, wide)
 
 
-def _cell(each: Assessment, name: str, as_latex: bool) -> str:
+def _cells(each: Assessment, name: str, as_latex: bool) -> tuple[str, str]:
     chain = each.chain
     if not chain.varies(name):
-        return "-"
-    is_cut = any(edge.name == name for edge in each.edges)
-    text, latex = constraint(chain.columns[name], chain.weights)
-    return (latex if as_latex else text) + " (prior edge)" * is_cut
+        return "-", "-"
+    mark = " (prior edge)" * any(edge.name == name for edge in each.edges)
+    usual, wide = constraint(chain.columns[name], chain.weights, as_latex)
+    return usual + mark, wide + mark
+
+
+def _interval_rows(
+    assessments: Sequence[Assessment], name: str, heads: tuple[str, str], as_latex: bool
+) -> Rows:
+    """A parameter's row for 68% and its row for 95%, which start with these `heads`."""
+    columns = [heads, *(_cells(each, name, as_latex) for each in assessments)]
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def _heading(each: Assessment) -> str:
@@ -65,7 +79,10 @@ def _fit_rows(assessments: Sequence[Assessment]) -> Rows:
 
 def _caption(assessments: Sequence[Assessment]) -> str:
     chains = [each.chain for each in assessments]
-    return f"Medians and central 68% intervals. {burn_in_statement(chains)}."
+    return (
+        f"Medians and central 68% intervals. {burn_in_statement(chains)}. "
+        "Rows marked 95% give the ends of the central 95%."
+    )
 
 
 def _one_line(text: str) -> str:
@@ -82,7 +99,9 @@ def text_tables(assessments: Sequence[Assessment], params: Sequence[str]) -> str
     lines = [f"WARNING: {text}" for text in all_warnings(assessments)]
     lines += [""] if lines else []
     rows = [["parameter", *map(_heading, assessments)]]
-    rows += [[name, *(_cell(a, name, as_latex=False) for a in assessments)] for name in params]
+    # Scripts find a parameter's row by its place or its first word, so those for 95% come after.
+    pairs = [_interval_rows(assessments, x, (x, f"95% {x}"), as_latex=False) for x in params]
+    rows += [pair[level] for level in (0, 1) for pair in pairs]
     lines += [*aligned(rows + _sampling_rows(assessments, "R - 1")), _caption(assessments)]
     if fits := _fit_rows(assessments):
         head = ["fit", "part", "chi2", "data", "dof", "P"]
@@ -102,17 +121,19 @@ def _float(caption: str, columns: str, blocks: Sequence[Rows], notes: Sequence[s
 
 
 def _label(assessments: Sequence[Assessment], name: str) -> str:
-    labels = filter(None, (each.chain.latex(name) for each in assessments))
-    return next(filter(None, map(formula, labels)), escaped(name))
+    for latex, sample in symbols_of([each.chain for each in assessments], name):
+        if symbol := formula(latex):
+            return f"{symbol} ({escaped(sample)})" if sample else symbol
+    return escaped(name)
 
 
 def latex_tables(assessments: Sequence[Assessment], params: Sequence[str]) -> str:
     """The tables of constraints and chi-squares, as ASCII LaTeX that needs no package."""
     head = ["Parameter", *(escaped(_heading(each)) for each in assessments)]
-    rows = [
-        [_label(assessments, name), *(_cell(a, name, as_latex=True) for a in assessments)]
-        for name in params
-    ]
+    rows = []
+    for name in params:
+        heads = _label(assessments, name), r"\quad 95\%"
+        rows += _interval_rows(assessments, name, heads, as_latex=True)
     blocks = [[head], rows, _sampling_rows(assessments, "$R - 1$")]
     columns = "l" + "c" * len(assessments)
     lines = _float(_caption(assessments), columns, blocks, all_warnings(assessments))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from getdist import MCSamples
@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.report.chains.chain import Chain
 from cobaya_hybrid.report.chains.convergence import convergence, quiet_getdist
+from cobaya_hybrid.report.chains.labels import symbols_of
 from cobaya_hybrid.report.chains.priors import is_periodic, limits
 from cobaya_hybrid.report.chains.saved_fit import saved_fits
 from cobaya_hybrid.report.chains.selection import burn_in_statement
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from getdist.plots import GetDistPlotter
 
 _FIXED_KERNEL = {"smooth_scale_1D": 0.5, "smooth_scale_2D": 0.5}  # in standard deviations
+# A label of more letters than the first goes below its symbol, in lines as long as the second.
+_SHORT_LABEL, _LABEL_WIDTH = 9, 21
 _UNITS = {
     "H0": r"km$\,$s$^{-1}\,$Mpc$^{-1}$",
     "mnu": "eV",
@@ -34,9 +37,12 @@ _UNITS = {
 
 
 def _label(chains: Sequence[Chain], name: str) -> str:
-    latex = next(filter(None, (chain.latex(name) for chain in chains)), None)
+    latex, sample = next(iter(symbols_of(chains, name)), ("", ""))
     unit = next((f" [{unit}]" for key, unit in _UNITS.items() if name.endswith(key)), "")
-    return (f"${latex}$" if latex else literal(name)) + unit
+    symbol = f"${latex}$" if latex else literal(name)
+    if len(sample) > _SHORT_LABEL or (sample and unit):
+        return f"{symbol}{unit}\n{literal(f'({sample})', _LABEL_WIDTH)}"
+    return symbol + literal(f" ({sample})") * bool(sample) + unit
 
 
 def _samples(chain: Chain, aliases: Mapping[str, str], settings: Mapping[str, float]) -> MCSamples:
@@ -179,8 +185,12 @@ def triangle_figure(
         figure: Figure = plotter.fig
         _mark(plotter, [truth.get(name) for name in params])
         for place, name in enumerate(params):
-            plotter.subplots[-1, place].set_xlabel(_label(chains, name))
+            label = _label(chains, name)
+            # getdist aligns labels by their last line, which puts the first over the ticks.
+            font: dict[str, Any] = {"fontsize": 11} if "\n" in label else {}
+            below = {"va": "top", "labelpad": 6} if font else {}
+            plotter.subplots[-1, place].set_xlabel(label, **font, **below)
             if place:
-                plotter.subplots[place, 0].set_ylabel(_label(chains, name))
+                plotter.subplots[place, 0].set_ylabel(label, **font)
         _add_legend(plotter, chains, colours, any(name in truth for name in params), look)
     return figure

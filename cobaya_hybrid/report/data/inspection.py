@@ -19,8 +19,9 @@ from cobaya_hybrid.storage.atomic import check_file_target, whole
 from cobaya_hybrid.storage.dataset import Dataset
 
 _WIDE = 10  # inches
-# A figure's sample, its key in `TEXTS`, and what draws it.
-_Panel = tuple[str, str, Callable[[], Figure]]
+_ALL = "All samples"
+# The name and the label of a figure's sample, its key in `TEXTS`, and what draws it.
+_Panel = tuple[str, str, str, Callable[[], Figure]]
 
 
 def _contents(data: Dataset, look: Look) -> tuple[dict[str, str], list[str], list[_Panel]]:
@@ -31,9 +32,12 @@ def _contents(data: Dataset, look: Look) -> tuple[dict[str, str], list[str], lis
     table: dict[str, str] = {}
     warnings, figures = list(data.warnings), []
     for sample in data.by_name:
-        alone, tag = data.alone(sample), f"{sample}: " if sample else ""
+        alone, label = data.alone(sample), data.label_of((sample,))
+        tag = f"{label}: " if sample else ""
+        if label != sample:
+            table |= {f"{tag}name": sample} if sample else {"sample": label}
         compared = cache(partial(compare, alone))
-        figures += [(sample, *each) for each in panels(alone, compared, look).items()]
+        figures += [(sample, label, *each) for each in panels(alone, compared, look).items()]
         own = facts(alone.only, None if data.seal else compared())
         table |= {tag + key: value for key, value in own.items()}
         warnings += [] if data.seal else [tag + text for text in cautions(compared())]
@@ -42,7 +46,7 @@ def _contents(data: Dataset, look: Look) -> tuple[dict[str, str], list[str], lis
         table |= joint_facts(data, chi2)
         warnings += unlikely(chi2, data.bin_count, "bins of all spectra")
         shared = joint_panels(data, lambda: spectra, look)
-        figures += [("All samples", *each) for each in shared.items()]
+        figures += [(_ALL, _ALL, *each) for each in shared.items()]
     if data.seal:
         table["blinded"] = "the power and the chi-squares are hidden; `stability` tests the data"
     return table, warnings, figures
@@ -59,9 +63,9 @@ def inspect_directory(
     # A user's matplotlibrc may ask for LaTeX, or for sizes at which the labels collide.
     with style.context("default"):
         table, warnings, figures = _contents(data, look)
-        for owner, name, draw in figures:
+        for owner, label, name, draw in figures:
             figure, (title, caption) = draw(), TEXTS[name]
-            title, is_wide = f"{owner}: {title}" if owner else title, figure.get_figwidth() > _WIDE
+            title, is_wide = f"{label}: {title}" if label else title, figure.get_figwidth() > _WIDE
             sections.append(page.figure_section(title, caption, image(figure, dpi=120), is_wide))
             if look.pdf:
                 files["_".join([*owner.split(), name]) + ".pdf"] = image(figure, "pdf")

@@ -6,13 +6,14 @@ from os import PathLike
 from matplotlib.figure import Figure
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.keys import label, name_among
+from cobaya_hybrid.base.keys import name_among
 from cobaya_hybrid.report.data.fiducial import Comparison, compare, compare_multipoles
 from cobaya_hybrid.report.figures import survey
 from cobaya_hybrid.report.figures.cleaning import amplitude_figure, cleaned_figure, trend_figure
-from cobaya_hybrid.report.figures.power import fit_figure, power_figure, residual_figure
+from cobaya_hybrid.report.figures.fit import Panel, fit_figure
+from cobaya_hybrid.report.figures.power import power_figure, residual_figure
 from cobaya_hybrid.report.figures.spectra import Spectra
-from cobaya_hybrid.report.figures.style import Look
+from cobaya_hybrid.report.figures.style import TIMES, Look
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 
@@ -81,7 +82,8 @@ def panels(data: Dataset, comparison: Callable[[], Comparison], look: Look) -> P
     """What draws each figure that applies to `data`, by its key in `TEXTS` and in that order."""
     sky, spherical, cartesian = data.geometry.sky, data.geometry.spherical, data.geometry.cartesian
     basis, window = spherical.space.basis if spherical else None, cartesian.window_multipoles
-    title = f"Fiducial model: b1 = {data.geometry.fiducial_bias:.3g}, fnl = 0"
+    note = f"Fiducial model: b1 = {data.geometry.fiducial_bias:.3g}, fnl = 0" * look.notes
+    title = ". ".join(filter(None, [data.label_of((data.only.name,)), note]))
 
     def modes() -> Figure:
         check = comparison().modes
@@ -115,7 +117,7 @@ def joint_panels(data: Dataset, spectra: Callable[[], Spectra], look: Look) -> P
     """What draws each figure of all samples together, by its key in `TEXTS`."""
 
     def power() -> Figure:
-        titled = [(label(key), each) for key, each in spectra().items()]
+        titled = [Panel("", data.label_of(key, TIMES), each) for key, each in spectra().items()]
         return fit_figure(titled, "Lines: the fiducial biases, with fnl = 0.", look)
 
     return _shown(

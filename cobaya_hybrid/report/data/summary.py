@@ -2,7 +2,6 @@
 
 from scipy.stats import chi2
 
-from cobaya_hybrid.base.keys import label
 from cobaya_hybrid.report.data.fiducial import Comparison
 from cobaya_hybrid.storage.dataset import Dataset, Sample
 
@@ -80,7 +79,8 @@ def unlikely(value: float | None, size: int, name: str) -> list[str]:
 
 def joint_facts(data: Dataset, value: float | None) -> dict[str, str]:
     """The lines of the summary for all samples together, whose chi-square is `value`."""
-    found = {"cross spectra": ", ".join(label(key) for key in data.parts if len(key) > 1) or "none"}
+    pairs = [data.label_of(key) for key in data.parts if len(key) > 1]
+    found = {"cross spectra": ("; " if "," in "".join(pairs) else ", ").join(pairs) or "none"}
     if value is not None:
         found["joint chi-square"] = f"{value:.1f} for {data.bin_count:,} bins"
     return found

@@ -1,7 +1,5 @@
 """Figures of the removal of foregrounds: trends with each template, amplitudes, and maps."""
 
-from textwrap import fill
-
 import healpy as hp
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +18,7 @@ _MOMENTS = "mean", "slope", "curvature", "cubic term", "quartic term"
 
 
 def _title(label: str) -> str:
-    return literal(fill(label, 36))
+    return literal(label, 36)
 
 
 def _draw_points(

@@ -22,6 +22,7 @@ class Curve:
     errors: FloatArray
     data: FloatArray | None  # None in a forecast
     band: FloatArray | None = None  # rows: the ends of the model's 68% interval
+    gaussian: FloatArray | None = None  # the model with f_NL = 0, and all else held
 
 
 Spectra = dict[Key, list[Curve]]

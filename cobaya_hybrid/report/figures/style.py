@@ -1,6 +1,8 @@
 """What all figures share: colours, size, and the handling of users' text."""
 
+import re
 from dataclasses import dataclass
+from textwrap import fill
 
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
@@ -12,6 +14,7 @@ LIKELIHOODS = {"spherical": MODES, "cartesian": MULTIPOLES[0], "hybrid": HYBRID}
 OTHER_CHAINS = "#E69F00", "#56B4E9", "#882255", "#44AA99", "#A9B4BF"
 INK, GREY = "#16222E", "#555555"  # for galaxy counts, and for what is expected
 REMOVAL = "#B2182B"  # for the foregrounds that are removed, and for what that leaves
+TIMES = "\N{MULTIPLICATION SIGN}"  # between the samples of a pair
 WAVENUMBER = r"$k$ [$h\,$Mpc$^{-1}$]"
 
 
@@ -27,8 +30,13 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def literal(text: str) -> str:
-    """A user's `text` in the form that matplotlib draws as it is written."""
+def literal(text: str, width: int | None = None) -> str:
+    """A user's `text` in the form that matplotlib draws as it is written.
+
+    If it is longer than any `width`, it is broken into lines, first of all between a pair.
+    """
+    if width and len(text) > width:
+        text = "\n".join(fill(part, width) for part in re.split(f" (?={TIMES} )", text))
     return text.replace("$", r"\$")
 
 

@@ -10,9 +10,17 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from cobaya_hybrid.base.arrays import FloatArray
-from cobaya_hybrid.base.keys import label
 from cobaya_hybrid.cartesian.window import WINDOW_ELLS
-from cobaya_hybrid.report.figures.style import GREY, INK, MODES, MULTIPOLES, WAVENUMBER, new_figure
+from cobaya_hybrid.report.figures.style import (
+    GREY,
+    INK,
+    MODES,
+    MULTIPOLES,
+    TIMES,
+    WAVENUMBER,
+    literal,
+    new_figure,
+)
 from cobaya_hybrid.selection.mask import resample
 from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.storage.dataset import Counts, Dataset, Sample
@@ -212,13 +220,15 @@ def _correlation_axes(covariance: FloatArray, starts: Iterable[int]) -> tuple[Fi
 
 
 def joint_correlation_figure(data: Dataset) -> Figure:
-    places = {label(key): span for key, span in data.places.items()}
+    places = data.places
+    labels = [literal(data.label_of(key, TIMES), 26) for key in places]
     starts = [span.start for span in places.values()]
     figure, axes = _correlation_axes(data.multipole_covariance, starts)
     ticks = [(span.start + span.stop - 1) / 2 for span in places.values()]
-    axes.set_xticks(ticks, list(places), rotation=90)
-    axes.set_yticks(ticks, list(places))
+    axes.set_xticks(ticks, labels, rotation=90)
+    axes.set_yticks(ticks, labels)
     axes.tick_params(length=0)
+    figure.set_size_inches(7.6, 6.4)
     return figure
 
 
