@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -90,6 +91,10 @@ def test_the_table_agrees_with_numpy_on_all_files(tmp_path):
     report = plot_chains([str(prefix)], None, None, 0.2, ["x=50"])
     numbers = [float(word) for word in report.splitlines()[1].split()[1:]]
     np.testing.assert_allclose(numbers, [median, high - median, low - median], atol=0.51)
+    ends = np.percentile(np.repeat(rows[:, 2], rows[:, 0].astype(int)), [2.5, 97.5])
+    for kind, row in ("txt", r"\n95% x +(\S+) to (\S+)\n"), ("tex", r"95\\% & \$\[(.*), (.*)\]"):
+        found = re.search(row, (tmp_path / f"mpi_constraints.{kind}").read_text())
+        np.testing.assert_allclose(np.array(found.groups(), float), ends, atol=0.51)
     assert "2,400" in report
     assert "the first 20% of each chain" in (tmp_path / "mpi_constraints.txt").read_text()
     assert "no likelihood of cobaya_hybrid" in report
@@ -98,15 +103,15 @@ def test_the_table_agrees_with_numpy_on_all_files(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("mean", "sigma", "text"),
+    ("mean", "sigma", "texts"),
     [
-        (3.5, 0.25, "3.50 +0.25 -0.25"),
-        (2.1e-9, 3e-11, "(2.100 +0.030 -0.030)e-9"),
-        (-0.1, 150, "0 +150 -150"),
+        (3.5, 0.25, ("3.50 +0.25 -0.25", "3.00 to 4.00")),
+        (2.1e-9, 3e-11, ("(2.100 +0.030 -0.030)e-9", "(2.040 to 2.160)e-9")),
+        (-0.1, 150, ("0 +150 -150", "-300 to 300")),
     ],
 )
-def test_rounding(mean, sigma, text):
-    assert constraint(mean + sigma * np.array([-1, 0, 1]), np.ones(3))[0] == text
+def test_rounding(mean, sigma, texts):
+    assert constraint(mean + sigma * np.arange(-2, 3), np.array([1, 4, 6, 4, 1])) == texts
 
 
 def test_a_heated_chain_is_cooled(tmp_path):

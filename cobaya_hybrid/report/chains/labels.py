@@ -19,7 +19,7 @@ def _symbols(saved: SavedFit) -> Iterator[tuple[str, Symbol]]:
     naming = Naming.of(options, data.parameters)
     usual = default_params(saved.kind, options, data.parameters, chain.is_blinded)
     for sample, rows in naming.rows.items():
-        if (label := data.label_of((sample,))) == sample:
+        if "label" not in data.keys_of(sample):
             continue
         for plain, row in rows.items():
             name = naming.name(sample, plain)
@@ -27,16 +27,16 @@ def _symbols(saved: SavedFit) -> Iterator[tuple[str, Symbol]]:
             latex = chain.entry(name).get("latex")
             if not is_shared and latex in (None, usual.get(name, {}).get("latex")):
                 mark = BLINDED_LABEL * (row.is_blinded and chain.is_blinded)
-                yield name, Symbol(row.latex + mark, label)
+                yield name, Symbol(row.latex + mark, data.label_of((sample,)))
 
 
-def with_labels(chain: Chain) -> Chain:
+def with_labels(chain: Chain, name: str) -> Chain:
     """The chain with the labels of its samples, as far as its data directories can be read.
 
-    A lone sample's label joins the chain's name. Parameters that would look alike, as those of two
-    directories may, are told apart by their likelihoods' prefixes.
+    It is called by any `name`, and then by the label of a lone sample. Parameters that would look
+    alike, as those of two directories may, are told apart by their likelihoods' prefixes.
     """
-    fits, name, found = saved_fits(chain), chain.name, []
+    fits, found = saved_fits(chain), []
     for saved in fits:
         with suppress(InputError):
             found += [(saved.prefix.strip("_"), *each) for each in _symbols(saved)]
@@ -47,7 +47,7 @@ def with_labels(chain: Chain) -> Chain:
         key: Symbol(x.latex, f"{x.sample}, {prefix}") if prefix and counts[x] > 1 else x
         for prefix, key, x in found
     }
-    return replace(chain, name=name, symbols=symbols)
+    return replace(chain, name=name or chain.name, symbols=symbols)
 
 
 def title_of(saved: SavedFit) -> str:

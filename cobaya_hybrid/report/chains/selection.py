@@ -1,7 +1,6 @@
 """The chains, parameters and true values that a user asks to see."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 from difflib import get_close_matches
 from math import isfinite
 from os import PathLike
@@ -26,9 +25,9 @@ def read_chains(locations: Location | Sequence[Location], burn_in: float) -> lis
             "these chains are not all blinded with one phrase, so their f_NL cannot be compared; "
             "plot them apart, or `unblind` them"
         )
+    chains = [with_labels(chain, str(chain.info.get("label") or "")) for chain in chains]
     names = [chain.name for chain in chains]
-    chains = [c if names.count(c.name) == 1 else replace(c, name=str(c.prefix)) for c in chains]
-    return list(map(with_labels, chains))
+    return [c if names.count(c.name) == 1 else with_labels(c, str(c.prefix)) for c in chains]
 
 
 def check_names(chains: Sequence[Chain], names: Iterable[str], option: str) -> None:
