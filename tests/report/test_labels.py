@@ -88,6 +88,7 @@ def test_a_joint_chain_shows_the_labels_unless_it_has_its_own_latex(joint, tmp_p
     for axes in filter(lambda axes: axes.get_xlabel(), figure.axes):
         box, ticks = axes.xaxis.label.get_window_extent(), axes.get_xticklabels()
         assert not box.count_overlaps([each.get_window_extent() for each in ticks])
+        assert box.y0 >= 0
     assert {RED, "Λ_1", f"{RED} {TIMES} Λ_1"} <= drawn(plot_fit(prefix, burn_in=0))
     text = table(prefix, names)
     assert r"$b_1$ (\textless{}b\textgreater{} \& \$x\textasciicircum{}\$ 5\%) & " in text

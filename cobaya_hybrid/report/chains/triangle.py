@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _FIXED_KERNEL = {"smooth_scale_1D": 0.5, "smooth_scale_2D": 0.5}  # in standard deviations
 # A label of more letters than the first goes below its symbol, in lines as long as the second.
-_SHORT_LABEL, _LABEL_WIDTH = 9, 21
+_SHORT_LABEL, _LABEL_WIDTH = 9, 19
 _UNITS = {
     "H0": r"km$\,$s$^{-1}\,$Mpc$^{-1}$",
     "mnu": "eV",
@@ -36,11 +36,11 @@ _UNITS = {
 }
 
 
-def _label(chains: Sequence[Chain], name: str) -> str:
+def _label(chains: Sequence[Chain], name: str, is_narrow: bool) -> str:
     latex, sample = next(iter(symbols_of(chains, name)), ("", ""))
     unit = next((f" [{unit}]" for key, unit in _UNITS.items() if name.endswith(key)), "")
     symbol = f"${latex}$" if latex else literal(name)
-    if len(sample) > _SHORT_LABEL or (sample and unit):
+    if is_narrow and sample and (unit or len(sample) > _SHORT_LABEL):
         return f"{symbol}{unit}\n{literal(f'({sample})', _LABEL_WIDTH)}"
     return symbol + literal(f" ({sample})") * bool(sample) + unit
 
@@ -125,6 +125,22 @@ def _mark(plotter: "GetDistPlotter", values: Sequence[float | None]) -> None:
                     set_limits(min(ends[0], value - margin), max(ends[1], value + margin))
 
 
+def _label_axes(plotter: "GetDistPlotter", labels: Sequence[str]) -> None:
+    """Label the outer axes, and make room for labels of several lines."""
+    for place, label in enumerate(labels):
+        font: dict[str, Any] = {"fontsize": 10} if "\n" in label else {}
+        # getdist aligns a label by its last line, which would put the first over the ticks.
+        below = {"va": "top", "labelpad": 6} if font else {}
+        plotter.subplots[-1, place].set_xlabel(label, **font, **below)
+        if place:
+            plotter.subplots[place, 0].set_ylabel(label, **font)
+    if any("\n" in label for label in labels):
+        plotter.gridspec.tight_layout(plotter.fig, h_pad=0, w_pad=0)
+        plotter.gridspec.update(hspace=0, wspace=0)
+        for axes in plotter.fig.axes:  # a grid moves only those of the figures that pyplot holds
+            axes.set_subplotspec(axes.get_subplotspec())
+
+
 def _legend_name(chain: Chain) -> str:
     return literal(chain.title) + ("" if convergence(chain).is_reached else " (not converged)")
 
@@ -184,13 +200,6 @@ def triangle_figure(
         plotter = _draw_somehow(chains, params, colours)
         figure: Figure = plotter.fig
         _mark(plotter, [truth.get(name) for name in params])
-        for place, name in enumerate(params):
-            label = _label(chains, name)
-            # getdist aligns labels by their last line, which puts the first over the ticks.
-            font: dict[str, Any] = {"fontsize": 11} if "\n" in label else {}
-            below = {"va": "top", "labelpad": 6} if font else {}
-            plotter.subplots[-1, place].set_xlabel(label, **font, **below)
-            if place:
-                plotter.subplots[place, 0].set_ylabel(label, **font)
+        _label_axes(plotter, [_label(chains, name, len(params) > 1) for name in params])
         _add_legend(plotter, chains, colours, any(name in truth for name in params), look)
     return figure

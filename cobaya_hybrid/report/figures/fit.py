@@ -98,6 +98,7 @@ def _power_axis(axes: Axes, curves: Sequence[Curve], log_k: bool) -> str:
     if np.ptp(axes.get_ylim()) > _LINEAR_RANGE * typical > 0:
         # An error bar may reach 0, which a plain logarithm would cut off.
         axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)), subs=range(2, 10))
+        axes.autoscale(axis="y")
     return r"$P(k)$ [$h^{-3}\,$Mpc$^3$]"
 
 
@@ -110,12 +111,10 @@ def _residual_axis(axes: Axes) -> str:
 
 def _add_legend(figure: FigureBase, curves: Sequence[Curve], title: str) -> None:
     ells = {each.ell for each in curves}
-    points = {each.ell for each in curves if each.data is not None}
-    keys = [
-        Line2D([], [], **_style(ell) | ({} if ell in points else {"marker": "|", "ms": 10}))
-        for ell in _MARKERS
-        if ell in ells
-    ]
+    keys = [Line2D([], [], **_style(ell)) for ell in _MARKERS if ell in ells]
+    if all(each.data is None for each in curves):  # a forecast has error bars alone
+        for key in keys:
+            key.set(marker="|", markersize=10)
     if any(each.gaussian is not None for each in curves):
         keys.append(Line2D([], [], color=GREY, lw=1.4, label="best fit"))
         keys.append(Line2D([], [], color=GREY, label=r"$f_\mathrm{NL} = 0$", **_DASHED))
