@@ -54,7 +54,7 @@ def words(figure):
     ("options", "params"),
     [
         ({}, {"fnl": between(200, 300), "p_png": 1.6}),
-        ({}, {"fnl": 250}),
+        ({"png": "product"}, {"bphi_fnl": 2000}),
         ({"png": "free"}, {"fnl": between(200, 300), "b_phi": between(5, 9)}),
         ({"png": "product"}, {"bphi_fnl": between(1500, 2500)}),
         ({"model": "one_loop"}, {"fnl": between(200, 300), "b2_s8": 0.3, "bs_s8": 0.1}),
