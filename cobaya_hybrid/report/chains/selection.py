@@ -1,13 +1,13 @@
 """The chains, parameters and true values that a user asks to see."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 from difflib import get_close_matches
 from math import isfinite
 from os import PathLike
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.report.chains.chain import Chain, read_chain
+from cobaya_hybrid.report.chains.labels import with_labels
 from cobaya_hybrid.survey.blinding import AMPLITUDE
 
 Location = str | PathLike[str]
@@ -15,7 +15,7 @@ DEFAULT_BURN_IN = 0.3
 
 
 def read_chains(locations: Location | Sequence[Location], burn_in: float) -> list[Chain]:
-    """Read each chain once. Chains that share a name are called by their paths."""
+    """Read each chain once, with its labels. Chains that share a name are called by their paths."""
     several = [locations] if isinstance(locations, str | PathLike) else locations
     chains = list({c.prefix: c for c in (read_chain(each, burn_in) for each in several)}.values())
     if not chains:
@@ -25,8 +25,9 @@ def read_chains(locations: Location | Sequence[Location], burn_in: float) -> lis
             "these chains are not all blinded with one phrase, so their f_NL cannot be compared; "
             "plot them apart, or `unblind` them"
         )
+    chains = [with_labels(chain, str(chain.info.get("label") or "")) for chain in chains]
     names = [chain.name for chain in chains]
-    return [c if names.count(c.name) == 1 else replace(c, name=str(c.prefix)) for c in chains]
+    return [c if names.count(c.name) == 1 else with_labels(c, str(c.prefix)) for c in chains]
 
 
 def check_names(chains: Sequence[Chain], names: Iterable[str], option: str) -> None:
