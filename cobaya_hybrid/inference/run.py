@@ -138,7 +138,7 @@ class Run:
         return {name: values[name] for name in self.varied}
 
     def nearest(self, truth: Point) -> dict[str, float]:
-        """The sampled parameters whose inputs are nearest to the `truth`, which a tie may forbid."""
+        """The sampled parameters whose inputs are nearest to the `truth`, which ties may miss."""
         start = {name: truth.get(name, value) for name, value in self.start.items()}
         tied = [name for name in self.varied if name in truth and name not in self.priors]
         if not tied:

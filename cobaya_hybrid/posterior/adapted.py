@@ -1,0 +1,109 @@
+"""A cloud that adapts to posteriors of many parameters, which no ridge can follow.
+
+Points come in rounds, each from a shape that is fitted to the weighted points so far. In a shape,
+each parameter scatters about a quadratic in those that follow it. That straightens the thin, curved
+sheets to which the data confine the loops' biases and the noises. Every point is weighted against
+the sum of all the rounds' shapes, so none is wasted, and ln P is computed at each.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, logsumexp, ndtri
+from scipy.stats import qmc
+
+from cobaya_hybrid.base.arrays import FloatArray
+from cobaya_hybrid.posterior.cloud import normalised
+from cobaya_hybrid.posterior.ridge import LogDensity, expansion
+
+_DEGREES = 6  # of Student's tails
+# A shape is fitted to at least this many effective points per parameter. Weights that give fewer
+# are taken to the first of these powers that gives enough.
+_LEAST, _POWERS = 20, 0.7 ** np.arange(20)
+# In standard deviations: where the quadratics turn straight, and the usual size of their terms.
+_STRAIGHT, _BEND = 3.5, 0.3
+# Twice the rms error of an interval's end, in standard deviations, for one effective point.
+_QUANTILE_ERROR = 3.0
+
+
+def _terms(z: FloatArray) -> FloatArray:
+    """1, the columns of `z` and their products, as columns."""
+    near, (i, j) = np.clip(z, -_STRAIGHT, _STRAIGHT), np.triu_indices(z.shape[1])
+    return np.column_stack([np.ones(len(z)), z, near[:, i] * near[:, j]])
+
+
+class Shape(NamedTuple):
+    """A distribution of z = (point - centre) / scale."""
+
+    centre: FloatArray
+    scale: FloatArray
+    trends: list[FloatArray]  # each z's coefficients, for the `_terms` of the later ones
+    widths: FloatArray  # of its scatter about that trend
+
+    @classmethod
+    def fitted(cls, points: FloatArray, weights: FloatArray, bend: float = _BEND) -> "Shape":
+        """The shape of `points` whose `weights` sum to 1."""
+        centre, noise = weights @ points, float(weights @ weights)
+        scale = np.sqrt(weights @ (points - centre) ** 2) + 1e-12
+        z, trends, widths = (points - centre) / scale, [], []
+        for index, own in enumerate(z.T):
+            terms = _terms(later := z[:, index + 1 :])
+            normal, variance = (terms.T * weights) @ terms, 1.0
+            is_bent = np.arange(len(normal)) > later.shape[1]
+            for _ in range(2):  # the penalty on bends needs the scatter that they leave
+                penalty = np.diag(is_bent * variance * noise / bend**2 + 1e-12)
+                trend = np.linalg.solve(normal + penalty, terms.T @ (weights * own))
+                variance = float(weights @ (own - terms @ trend) ** 2)
+            trends.append(trend)
+            widths.append(np.sqrt(variance * (1 + noise * len(normal))) + 1e-9)
+        return cls(centre, scale, trends, np.array(widths))
+
+    def log_density(self, points: FloatArray) -> FloatArray:
+        """ln of the density, up to a constant that all shapes share."""
+        z = (points - self.centre) / self.scale
+        expected = np.transpose([_terms(z[:, i + 1 :]) @ x for i, x in enumerate(self.trends)])
+        squares = np.sum(((z - expected) / self.widths) ** 2, axis=1)
+        tails = (_DEGREES + self.centre.size) / 2 * np.log1p(squares / _DEGREES)
+        return np.asarray(-tails - np.log(self.scale * self.widths).sum())
+
+    def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """`count` points, which is a power of 2, from a scrambled Sobol sequence."""
+        shares = qmc.Sobol(self.centre.size + 1, rng=rng).random(count).clip(1e-9)
+        z = self.widths * ndtri(shares[:, 1:]) / np.sqrt(chdtri(_DEGREES, shares[:, :1]) / _DEGREES)
+        for index in reversed(range(self.centre.size)):
+            z[:, index] += _terms(z[:, index + 1 :]) @ self.trends[index]
+        return np.asarray(self.centre + self.scale * z)
+
+
+class AdaptedCloud:
+    """Points for the posteriors of `log_density`, from a `start` not far from their peak."""
+
+    def __init__(self, log_density: LogDensity, start: FloatArray) -> None:
+        self._log_density, self._rng = log_density, np.random.default_rng(0)
+        peak = expansion(log_density, start)
+        near = peak.centre + self._rng.standard_normal((1000, start.size)) @ peak.axes.T
+        self._next = Shape.fitted(near, np.full(len(near), 1 / len(near)), 1e-9)
+        self._rounds: list[tuple[int, Shape]] = []
+        self.points, self.log_values = near[:0], np.zeros((0, peak.value.size))
+        self.weights, self._log_chances = self.log_values, np.zeros(0)
+
+    def grow(self, count: int) -> FloatArray:
+        """Add `count` points, and return each catalogue's error of a quantile."""
+        new = self._next.draw(count, self._rng)
+        self._rounds.append((count, self._next))
+        earlier = np.log(count) + self._next.log_density(self.points)
+        own = logsumexp([np.log(size) + each.log_density(new) for size, each in self._rounds], 0)
+        self._log_chances = np.append(np.logaddexp(self._log_chances, earlier), own)
+        self.points = np.vstack([self.points, new])
+        self.log_values = np.vstack([self.log_values, self._log_density(new)])
+        self.weights = normalised(self.log_values - self._log_chances[:, None])
+        return np.asarray(_QUANTILE_ERROR * np.sqrt(np.sum(self.weights**2, axis=0)))
+
+    def adapt(self, needs: FloatArray) -> None:
+        """Aim the next points at the catalogues, in proportion to their `needs`."""
+        for power in _POWERS:
+            tempered = normalised(power * (self.log_values - self._log_chances[:, None]))
+            pooled = tempered @ (needs / needs.sum())
+            if _LEAST * self.points.shape[1] * (pooled @ pooled) < 1:
+                break
+        self._next = Shape.fitted(self.points, pooled)
