@@ -78,6 +78,10 @@ public-data: $(VENV)/.installed
 real-sky: $(VENV)/.installed
 	$(RUN) validation.real_sky $(DATA) $(OPTIONS)
 
+.PHONY: published
+published: $(VENV)/.installed
+	$(RUN) validation.published $(DATA) $(OPTIONS)
+
 benchmarks: $(VENV)/.installed
 	$(RUN) benchmarks.steps
 	$(RUN) benchmarks.preparation

@@ -13,6 +13,7 @@ _HOMES = {
     "CartesianLikelihood": "likelihoods.classes",
     "HybridLikelihood": "likelihoods.classes",
     "SphericalLikelihood": "likelihoods.classes",
+    "PublishedLikelihood": "publishing.likelihood",
     "InputError": "base.errors",
     "load": "storage.store",
     "plot_data": "report.data.panels",

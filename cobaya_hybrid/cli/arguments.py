@@ -152,6 +152,12 @@ def build_parser() -> argparse.ArgumentParser:
     publish.add_argument("input", type=_path, metavar="INPUT", help=text)
     publish.add_argument("--name", required=True, help="the package's name, as in boss_cmass")
     _add_output(publish, "the directory to write", required=True)
+    text = "where the archive of the data will be (default: write it later in NAME/url.txt)"
+    publish.add_argument("--url", help=text)
+    publish.add_argument("--bibtex", type=_path, metavar="FILE", help="your own references")
+    publish.add_argument("--description", metavar="TEXT", help="a sentence on the data")
+    text = "the package's version (default: 1.0)"
+    publish.add_argument("--release", default="1.0", metavar="VERSION", help=text)
 
     unblind = command("unblind", "ask for the secret phrase, and write unblinded copies")
     text = "the `output` of a Cobaya run, or a data directory"

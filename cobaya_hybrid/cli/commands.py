@@ -216,6 +216,13 @@ def stability(args: Namespace, team: Team) -> None:
     team.once(lambda: print(check_stability(args.directory, *options)))
 
 
+def publish(args: Namespace, team: Team) -> None:
+    from cobaya_hybrid.publishing.publish import publish as run
+
+    options = {key: getattr(args, key) for key in ("url", "bibtex", "description", "release")}
+    team.once(lambda: run(args.input, args.name, args.output, force=args.force, **options))
+
+
 def _phrase() -> str:
     """The blinding phrase. It is no argument, as a shell would keep that in its history."""
     if sys.stdin.isatty():

@@ -17,6 +17,7 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.fit import Fit
 from cobaya_hybrid.inference.joint_modes import JointModes
 from cobaya_hybrid.inference.mode_power import band_powers
+from cobaya_hybrid.inference.naming import Known
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods import blinded, run_checks
 from cobaya_hybrid.likelihoods.defaults import (
@@ -30,6 +31,7 @@ from cobaya_hybrid.likelihoods.helper import TemplateTheory
 from cobaya_hybrid.likelihoods.runs import run_of
 from cobaya_hybrid.shortcuts.fast_run import FastRun, cache_for
 from cobaya_hybrid.storage import store
+from cobaya_hybrid.survey.blinding import Seal
 
 
 class SurveyLikelihood(Likelihood):
@@ -71,16 +73,26 @@ class SurveyLikelihood(Likelihood):
         with suppress(InputError, OSError):
             choice = FitOptions.among(options)
             # As an option it is saved with the chain, and Cobaya will not resume if it changes.
-            manifest = store.read_manifest(folder := Path(choice.data_dir).expanduser())
-            defaults["data_checksum"] = manifest["checksum"]
-            known = store.sample_parameters(folder, manifest)
-            if choice.asimov is None and (seal := store.manifest_seal(manifest)):
+            defaults["data_checksum"], known, found = cls._described(choice.data_dir)
+            if choice.asimov is None and (seal := found):
                 defaults["blinded"] = seal.tag
         with suppress(InputError):
-            params = default_params(cls._kind, choice, known, seal is not None)
+            blocks = cls._default_blocks(choice, known, seal is not None)
             # An `updated.yaml` lists and defines all that its run had. Defaults could only differ.
-            defaults["params"] = {} if options.get("input_params") else params
+            defaults |= {"params": {}} if options.get("input_params") else blocks
         return defaults
+
+    @classmethod
+    def _described(cls, data_dir: str) -> tuple[str, Known, Seal | None]:
+        """The checksum of the data, their samples, and the seal of any blinding."""
+        manifest = store.read_manifest(folder := Path(data_dir).expanduser())
+        known = store.sample_parameters(folder, manifest)
+        return manifest["checksum"], known, store.manifest_seal(manifest)
+
+    @classmethod
+    def _default_blocks(cls, options: FitOptions, known: Known, is_blinded: bool) -> dict[str, Any]:
+        """What the class adds to a run's `params` and `prior`, by those keys."""
+        return {"params": default_params(cls._kind, options, known, is_blinded)}
 
     def set_instance_defaults(self) -> None:
         super().set_instance_defaults()
@@ -278,3 +290,8 @@ class HybridLikelihood(SurveyLikelihood):
     """Galaxy clustering: SFB modes below k_hyb, and power spectrum multipoles above it."""
 
     _kind = "hybrid"
+
+
+CLASSES: Mapping[str, type[SurveyLikelihood]] = {
+    each._kind: each for each in (SphericalLikelihood, CartesianLikelihood, HybridLikelihood)
+}

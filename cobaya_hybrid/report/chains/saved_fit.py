@@ -14,6 +14,7 @@ from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.physics.cosmology import theories_from_camb
 from cobaya_hybrid.physics.tracer import Tracer
+from cobaya_hybrid.publishing.places import find_data
 from cobaya_hybrid.report.chains.chain import Chain, as_mapping
 from cobaya_hybrid.shortcuts.fast_run import FastRun, cache_for
 from cobaya_hybrid.storage import store
@@ -45,17 +46,8 @@ class SavedFit:
 
     @cached_property
     def folder(self) -> Path:
-        """The data directory. `data_dir` is relative to where the run began: here, or above it."""
-        stated = Path(str(self.options["data_dir"])).expanduser()
-        bases = [Path(), *self.chain.prefix.resolve().parents]
-        places = [base / tail for tail in (stated, stated.name) for base in bases]
-        found = [place for place in places if (place / store.MANIFEST).is_file()]
-        for place in found:
-            if self.options["data_checksum"] in (None, store.read_manifest(place)["checksum"]):
-                return place
-        if found:
-            raise InputError(f"data_dir: {found[0]} has changed since the run")
-        raise InputError(f"data_dir: {stated} is missing; correct it in the chain's updated.yaml")
+        """The data directory, which for a published likelihood is in the packages path."""
+        return find_data(self.options, self.chain.prefix, self.chain.info.get("packages_path"))
 
     @property
     def kind(self) -> str:
