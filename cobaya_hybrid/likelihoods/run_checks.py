@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from cobaya.likelihood import Likelihood, LikelihoodCollection
 from cobaya.model import Model
+from cobaya.parameterization import expand_info_param
 from cobaya.tools import str_to_list
 
 from cobaya_hybrid.base.errors import InputError
@@ -110,6 +111,12 @@ def check_reweighting(tag: str | None) -> None:
                 "by an offset; reweight a blinded chain with its own directory, and an unblinded "
                 "one with the copy that `unblind` wrote"
             )
+
+
+def defined_by_input() -> set[str]:
+    """The parameters with a prior or a value in the input whose defaults Cobaya is gathering."""
+    params = (_of_caller("update_info", "input_info", dict) or {}).get("params") or {}
+    return {name for name, x in params.items() if expand_info_param(x).keys() & {"prior", "value"}}
 
 
 def block_warnings(like: Any, fit: Fit, kind: str) -> Iterator[str]:

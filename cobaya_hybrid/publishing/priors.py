@@ -1,11 +1,13 @@
 """A published likelihood's default `params` and `prior`, under the options that a user gives."""
 
+from dataclasses import replace
 from typing import Any
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.naming import Known, Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods.defaults import default_params
+from cobaya_hybrid.likelihoods.run_checks import defined_by_input
 from cobaya_hybrid.physics.parameters import PARAMETERS
 from cobaya_hybrid.publishing import ties
 from cobaya_hybrid.publishing.record import Member, Publication
@@ -47,11 +49,21 @@ def _refuse_untying(publication: Publication, own: str, names: set[str]) -> None
             )
 
 
+def _yielding(publication: Publication) -> Publication:
+    """The record without the shared parameters, such as `fnl`, that the user's input defines.
+
+    Cobaya refuses two likelihoods whose defaults for one differ, even if the input settles it.
+    """
+    settled = defined_by_input().intersection(_OF_THE_RUN)
+    params = {name: entry for name, entry in publication.params.items() if name not in settled}
+    return replace(publication, params=params)
+
+
 def published_params(
     publication: Publication, own: str, options: FitOptions, known: Known, is_blinded: bool
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The `params` and `prior` of the member `own`. Another `prefix` renames them, ties and all."""
-    member = publication.members[own]
+    publication, member = _yielding(publication), publication.members[own]
     params, prior = _chosen(publication, member, options, known, is_blinded)
     if (old := FitOptions.among(member.options).prefix) == options.prefix:
         return params, prior

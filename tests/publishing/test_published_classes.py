@@ -96,6 +96,14 @@ def test_a_new_prefix_renames_the_ties_and_priors(team, tied):
     assert_same(ours, model(team, {"tied": None}), {"x_excess": 2.2, "fnl": 30.0}, POINT)
 
 
+def test_the_input_settles_an_fnl_on_which_two_likelihoods_differ(tied):
+    info = {"likelihood": {"tied": None, CARTESIAN: {"data_dir": str(DEMO), "prefix": "x_"}}}
+    with pytest.raises(LoggedError, match="'fnl' multiply defined"):
+        update_info(info)
+    params = update_info(info | {"params": {"fnl": free(-9, 9)}})["params"]
+    assert (params["fnl"]["prior"], params["p_png"]["value"]) == ({"min": -9, "max": 9}, 1.2)
+
+
 def test_other_data_are_fitted_with_a_warning(team, tied, caplog):
     k = np.arange(0.015, 0.1, 0.01)
     prepare(periodic_box(k), team.folder / "box")
