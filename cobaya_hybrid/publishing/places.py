@@ -1,18 +1,27 @@
 """Where the data of a likelihood are: in its `data_dir`, or where `cobaya-install` puts them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cobaya.tools import resolve_packages_path
 
 from cobaya_hybrid.base.errors import InputError
+from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.storage import store
 
 
 def folder_name(package: str, checksum: str) -> str:
     """A published data directory's name, under which the data of two releases lie side by side."""
     return f"{package}-{checksum[:12]}"
+
+
+def _packages_paths(origin: Path, stated: str | None) -> list[str]:
+    """The run's packages path, and this machine's. After `post`, only the saved input has it."""
+    with suppress(InputError):
+        stated = stated or read_yaml(Path(f"{origin}.input.yaml")).get("packages_path")
+    return [str(each) for each in (stated, resolve_packages_path()) if each]
 
 
 def find_data(block: Mapping[str, Any], origin: Path, packages_path: str | None) -> Path:
@@ -29,7 +38,7 @@ def find_data(block: Mapping[str, Any], origin: Path, packages_path: str | None)
         mend = "the chain's updated.yaml" if checksum else "the input"
         fault = f"data_dir: {stated} is missing; correct it in {mend}"
     elif checksum:
-        roots = [str(each) for each in (packages_path, resolve_packages_path()) if each]
+        roots = _packages_paths(origin, packages_path)
         folders = [base / Path(root).expanduser() / "data" for root in roots for base in bases]
         ending = folder_name("", str(checksum))
         places = [

@@ -9,7 +9,7 @@ import yaml
 from cobaya import get_model, run
 from cobaya.input import get_default_info, update_info
 from cobaya.log import LoggedError
-from surveys import DEMO, FIDUCIAL, free, periodic_box
+from surveys import DEMO, FIDUCIAL, free, geometry, periodic_box
 
 from cobaya_hybrid import load, prepare
 from cobaya_hybrid.cli import main
@@ -128,6 +128,31 @@ def test_a_chain_resumes_and_its_fit_is_rebuilt(team, tied, tmp_path, block):
     assert (saved.kind, saved.fit.options.l_min, saved.fit.options.exact) == ("hybrid", 2, True)
     scores = saved.fit.evaluate(saved.templates(0), saved.tracers(0), saved.run.observation)
     assert -2 * scores.loglike.item() == pytest.approx(chain.columns["chi2__tied"][0], abs=0.01)
+
+
+@pytest.mark.long
+def test_a_reweighted_chain_of_a_published_class_is_published_again(team, tied, tmp_path):
+    info = {"theory": {"camb": None}, "likelihood": {"tied": None}, "params": FIDUCIAL}
+    info |= {"output": str(tmp_path / "run"), "sampler": {"mcmc": {"max_samples": 30, "seed": 1}}}
+    run(info, packages_path=team.packages)
+    post = {"suffix": "cut", "remove": {"likelihood": "tied", "prior": "bias"}}
+    post["add"] = {"likelihood": {"tied": {"k_max": 0.06}}}
+    run({"output": info["output"], "post": post}, packages_path=team.packages)
+    team.release(tmp_path / "run.post.cut", "again")
+    assert_same(model(team, {"again": None}), model(team, plain(k_max=0.06), PRIOR, **TIED), POINT)
+
+
+@pytest.mark.long
+def test_interlopers_parameters_are_known_without_the_data(team):
+    kinds = {"line": {"fraction": 0.1, "wavelength_ratio": 0.9, "bias": 1.5}}
+    cone = {"r_range": None, "snapshot_z": None, "z_range": [0.1, 0.2], "k_hyb": None}
+    save(geometry(**cone, interlopers=kinds).data, team.folder / "mixed")
+    block = {CARTESIAN: {"data_dir": str(team.folder / "mixed"), "asimov": {"b1": 2}}}
+    own = {"line_scale": free(0, 2)}
+    module = team.release(team.input("lines", block, params=FIDUCIAL | own), "lines")
+    assert module.lines.get_defaults()["params"]["line_bias"]["value"] == 1.5
+    point = {"fnl": 5.0, "b1": 2.1, "line_scale": 1.3}
+    assert_same(model(team, {"lines": None}), model(team, block, **own), point)
 
 
 def test_a_missing_installation_names_the_command(team, tied, tmp_path):
