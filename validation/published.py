@@ -73,7 +73,7 @@ def _columns(path: Path) -> dict[str, Any]:
     return dict(zip(names, np.loadtxt(path, ndmin=2).T, strict=True))
 
 
-def _steps(data: Path, work: Path, url: str, samples: int, pins: list[str]) -> Iterator[Row]:
+def _steps(data: Path, work: Path, url: str, samples: int) -> Iterator[Row]:
     """The team's steps with this checkout, and then a user's in `work` with no access to it."""
     team = _beside_planck({_OURS: {"data_dir": str(_FOLDER / "cmass"), **_OPTIONS}}, _PARAMS)
     package, archive = work / "package", f"{_NAME}_data.tar.gz"
@@ -101,7 +101,7 @@ def _steps(data: Path, work: Path, url: str, samples: int, pins: list[str]) -> I
     reference = Publication.read(package / _NAME).reference["loglike"][_NAME]
     for folder in (work / "source", package):
         shutil.rmtree(folder)
-    user("pip", "install", "--quiet", "--only-binary", ":all:", *work.glob("wheels/*.whl"), *pins)
+    user("pip", "install", "--quiet", "--only-binary", ":all:", *work.glob("wheels/*.whl"))
 
     (work / "packages/data").mkdir(parents=True)
     for folder in (data / "planck/data").iterdir():
@@ -140,8 +140,6 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="holds cmass_south, and the packages path planck")
     parser.add_argument("--samples", type=int, default=40, help="the length of the chain")
     parser.add_argument("--keep", action="store_true", help="reuse what an earlier run prepared")
-    text = "requirements for the new environment, as in camb==1.6.0"
-    parser.add_argument("--pins", nargs="+", default=[], help=text)
     args = parser.parse_args()
     data, prepared = args.data.resolve(), _FOLDER / "cmass"
     if not (args.keep and prepared.exists()):
@@ -150,7 +148,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         (online := Path(name, "server")).mkdir()
         with _served(online) as url:
-            steps = _steps(data, Path(name), url, args.samples, args.pins)
+            steps = _steps(data, Path(name), url, args.samples)
             run_checks("published", {"cmass": (steps, ["step", "result"])})
 
 
