@@ -9,17 +9,17 @@ the sum of all the rounds' shapes, so none is wasted, and ln P is computed at ea
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, logsumexp, ndtri
+from scipy.special import logsumexp, stdtrit
 from scipy.stats import qmc
 
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.posterior.cloud import normalised
-from cobaya_hybrid.posterior.ridge import LogDensity, expansion
+from cobaya_hybrid.posterior.ridge import LogDensity, local_peak
 
-_DEGREES = 6  # of Student's tails
+_DEGREES = 5  # of Student's tails
 # A shape is fitted to at least this many effective points per parameter. Weights that give fewer
 # are taken to the first of these powers that gives enough.
-_LEAST, _POWERS = 20, 0.7 ** np.arange(20)
+_LEAST, _POWERS = 15, 0.8 ** np.arange(40)
 # In standard deviations: where the quadratics turn straight, and the usual size of their terms.
 _STRAIGHT, _BEND = 3.5, 0.3
 # Twice the rms error of an interval's end, in standard deviations, for one effective point.
@@ -62,17 +62,21 @@ class Shape(NamedTuple):
         """ln of the density, up to a constant that all shapes share."""
         z = (points - self.centre) / self.scale
         expected = np.transpose([_terms(z[:, i + 1 :]) @ x for i, x in enumerate(self.trends)])
-        squares = np.sum(((z - expected) / self.widths) ** 2, axis=1)
-        tails = (_DEGREES + self.centre.size) / 2 * np.log1p(squares / _DEGREES)
-        return np.asarray(-tails - np.log(self.scale * self.widths).sum())
+        tails = (_DEGREES + 1) / 2 * np.log1p(((z - expected) / self.widths) ** 2 / _DEGREES)
+        return np.asarray(-np.sum(tails + np.log(self.scale * self.widths), axis=1))
 
     def draw(self, count: int, rng: np.random.Generator) -> FloatArray:
         """`count` points, which is a power of 2, from a scrambled Sobol sequence."""
-        shares = qmc.Sobol(self.centre.size + 1, rng=rng).random(count).clip(1e-9)
-        z = self.widths * ndtri(shares[:, 1:]) / np.sqrt(chdtri(_DEGREES, shares[:, :1]) / _DEGREES)
+        shares = qmc.Sobol(self.centre.size, rng=rng).random(count).clip(1e-9)
+        z = self.widths * stdtrit(_DEGREES, shares)
         for index in reversed(range(self.centre.size)):
             z[:, index] += _terms(z[:, index + 1 :]) @ self.trends[index]
         return np.asarray(self.centre + self.scale * z)
+
+
+def _log_sum(rounds: list[tuple[int, Shape]], points: FloatArray) -> FloatArray:
+    """ln of the number density of the `rounds`' points, at these `points`."""
+    return np.asarray(logsumexp([np.log(n) + shape.log_density(points) for n, shape in rounds], 0))
 
 
 class AdaptedCloud:
@@ -80,20 +84,19 @@ class AdaptedCloud:
 
     def __init__(self, log_density: LogDensity, start: FloatArray) -> None:
         self._log_density, self._rng = log_density, np.random.default_rng(0)
-        peak = expansion(log_density, start)
-        near = peak.centre + self._rng.standard_normal((1000, start.size)) @ peak.axes.T
+        peak, axes = local_peak(log_density, start)
+        near = peak + self._rng.standard_normal((1000, start.size)) @ axes.T
         self._next = Shape.fitted(near, np.full(len(near), 1 / len(near)), 1e-9)
         self._rounds: list[tuple[int, Shape]] = []
-        self.points, self.log_values = near[:0], np.zeros((0, peak.value.size))
+        self.points, self.log_values = near[:0], log_density(peak[None])[:0]
         self.weights, self._log_chances = self.log_values, np.zeros(0)
 
     def grow(self, count: int) -> FloatArray:
         """Add `count` points, and return each catalogue's error of a quantile."""
         new = self._next.draw(count, self._rng)
         self._rounds.append((count, self._next))
-        earlier = np.log(count) + self._next.log_density(self.points)
-        own = logsumexp([np.log(size) + each.log_density(new) for size, each in self._rounds], 0)
-        self._log_chances = np.append(np.logaddexp(self._log_chances, earlier), own)
+        earlier = np.logaddexp(self._log_chances, _log_sum(self._rounds[-1:], self.points))
+        self._log_chances = np.append(earlier, _log_sum(self._rounds, new))
         self.points = np.vstack([self.points, new])
         self.log_values = np.vstack([self.log_values, self._log_density(new)])
         self.weights = normalised(self.log_values - self._log_chances[:, None])
@@ -101,9 +104,12 @@ class AdaptedCloud:
 
     def adapt(self, needs: FloatArray) -> None:
         """Aim the next points at the catalogues, in proportion to their `needs`."""
+        # The last two rounds know the most, and the shapes of earlier ones would hold them back.
+        rounds = self._rounds[-2:]
+        rows = slice(-sum(size for size, _ in rounds), None)
+        logs = self.log_values[rows] - _log_sum(rounds, self.points[rows])[:, None]
         for power in _POWERS:
-            tempered = normalised(power * (self.log_values - self._log_chances[:, None]))
-            pooled = tempered @ (needs / needs.sum())
+            pooled = normalised(power * logs) @ (needs / needs.sum())
             if _LEAST * self.points.shape[1] * (pooled @ pooled) < 1:
                 break
-        self._next = Shape.fitted(self.points, pooled)
+        self._next = Shape.fitted(self.points[rows], pooled)

@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
 
 from cobaya_hybrid.base.arrays import BoolArray, FloatArray, IntArray
-from cobaya_hybrid.posterior.cloud import Cloud, weighted_quantiles
 from cobaya_hybrid.posterior.adapted import AdaptedCloud
+from cobaya_hybrid.posterior.cloud import Cloud, weighted_quantiles
 from cobaya_hybrid.posterior.ridge import LogDensity, Ridge, expansion
 
 # The percentiles of a median and its central 68% interval.

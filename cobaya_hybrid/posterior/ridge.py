@@ -111,6 +111,22 @@ def expansion(log_density: LogDensity, centre: FloatArray, axes: FloatArray | No
     return Slice(centre + axes @ move, axes, value, found.slope - move[:, None])
 
 
+def local_peak(log_density: LogDensity, start: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The peak of the mean ln P and its A, from short steps, which a curved valley needs."""
+    steps = _FIRST_WIDTH / 10 * np.eye(start.size)
+    ahead, behind = (log_density(start + sign * steps).mean(axis=1) for sign in (1, -1))
+    drops = np.abs(2 * log_density(start[None]).mean() - ahead - behind)
+    axes = steps / np.sqrt(np.maximum(drops, steps[0, 0] ** 2))  # each width with the rest held
+
+    def cost(u: FloatArray) -> float:
+        return -float(log_density((start + axes @ u)[None]).mean())
+
+    options = {"gtol": 0.03, "eps": 1e-3, "maxiter": 10 * start.size}
+    peak = start + axes @ minimize(cost, np.zeros(start.size), options=options).x
+    curvature = _differences(lambda u: log_density(peak + u @ axes.T / 10), start.size)[2]
+    return peak, _root(axes * 10, curvature * 1e4)
+
+
 def _row(start: float, width: float, side: int) -> list[float]:
     """Values of t from `start` to one end of the prior, ever further apart."""
     places, step = [start], 0.0
