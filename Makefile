@@ -13,6 +13,7 @@ KINDS := spherical cartesian hybrid
 .PHONY: demo test test-long lint docs demo-data check-install check-floors
 .PHONY: stability validation foregrounds light-cone joint one-loop lognormal overlap observed selection paper
 .PHONY: interlopers posteriors low-bins forecasts public-data real-sky benchmarks scale chains planck
+.PHONY: halos published stated-runs
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -60,27 +61,21 @@ validation: $(VENV)/.installed
 	$(RUN) validation.coverage full_sky lognormal 500
 	$(RUN) validation.coverage partial_sky lognormal 500
 
-foregrounds interlopers stability joint posteriors lognormal overlap observed selection paper forecasts: $(VENV)/.installed
+foregrounds interlopers stability joint posteriors lognormal overlap observed selection forecasts: $(VENV)/.installed
 	$(RUN) validation.$@ $(OPTIONS)
 
-one-loop: $(VENV)/.installed
-	$(RUN) validation.one_loop $(DATA) $(OPTIONS)
+stated-runs: $(VENV)/.installed
+	$(RUN) validation.stated_runs $(OPTIONS)
+
+# DATA is a folder that the manual describes for each. Without it, `paper` makes its own mocks.
+one-loop public-data real-sky paper halos published: $(VENV)/.installed
+	$(RUN) validation.$(subst -,_,$@) $(DATA) $(OPTIONS)
 
 low-bins: $(VENV)/.installed
 	$(RUN) validation.low_bins
 
 light-cone: $(VENV)/.installed
 	$(RUN) validation.light_cone $(OPTIONS)
-
-public-data: $(VENV)/.installed
-	$(RUN) validation.public_data $(DATA) $(OPTIONS)
-
-real-sky: $(VENV)/.installed
-	$(RUN) validation.real_sky $(DATA) $(OPTIONS)
-
-.PHONY: published
-published: $(VENV)/.installed
-	$(RUN) validation.published $(DATA) $(OPTIONS)
 
 benchmarks: $(VENV)/.installed
 	$(RUN) benchmarks.steps

@@ -6,7 +6,7 @@ label is the independent unit of every error here.
 
 import re
 from argparse import ArgumentParser
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -19,8 +19,9 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.files.catalogue.rows import read_rows
 from cobaya_hybrid.files.text.yaml_file import read_yaml
 from cobaya_hybrid.pipeline.from_catalogues import Prepared, prepare_survey
+from cobaya_hybrid.pipeline.geometry import fitted_bias
 from cobaya_hybrid.pipeline.suites import measure_catalogues
-from cobaya_hybrid.storage.dataset import Reading
+from cobaya_hybrid.storage.dataset import Dataset, Reading
 from cobaya_hybrid.survey.samples import SurveyKeys, checked_samples
 from validation.suites import SURVEYS, TEAM
 
@@ -64,37 +65,38 @@ class Boxes:
         galaxies = section | {"file": files[0], "select": select}
         return {"galaxies": galaxies, "nbar": float(sum(rows)) / len(files) / self.size**3}
 
-    def survey(self, name: str, **changes: Any) -> SurveyKeys:
-        """One of the paper's surveys in `SURVEYS`, cut from the first box."""
+    def measured(self, name: str, **changes: Any) -> tuple[SurveyKeys, dict[float, list[Reading]]]:
+        """One of the paper's surveys, and what each observer measures in each box, by true f_NL.
+
+        The survey's biases match the mean monopoles of the boxes of the lowest f_NL.
+        """
         values = read_yaml(SURVEYS / f"{name}.yaml") | self.keys | {"fiducial_bias": None}
-        return checked_samples(values | self.sample() | changes, name, SURVEYS, {})
+        survey = checked_samples(values | self.sample() | changes, name, SURVEYS, {})
+        prepared, members = prepare_survey(survey, TEAM), {}
+        readings = {fnl: [*self._readings(survey, prepared, fnl)] for fnl in self.files}
+        for sample, keys in survey.members.items():
+            own = prepared.data.by_name[sample].geometry
+            mean = np.mean([x[sample,].multipoles[0] for x in readings[min(readings)]], axis=0)
+            bias = fitted_bias(own.cartesian, own.theory, own.population, mean)
+            members[sample] = keys.model_copy(update={"fiducial_bias": bias})
+        return replace(survey, members=members), readings
 
-    def prepared(self, survey: SurveyKeys) -> tuple[SurveyKeys, Prepared]:
-        """The survey with its covariance at the bias of the first box, and its geometry."""
-        found = prepare_survey(survey, TEAM)
-        biases = found.data.fiducial_tracers
-        members = {
-            name: keys.model_copy(update={"fiducial_bias": biases[name].b1})
-            for name, keys in survey.members.items()
-        }
-        return replace(survey, members=members), found
+    @staticmethod
+    def data(survey: SurveyKeys, **changes: Any) -> Dataset:
+        """The geometry of a `measured` survey, with some keys changed."""
+        members = {name: keys.model_copy(update=changes) for name, keys in survey.members.items()}
+        return prepare_survey(replace(survey, members=members), TEAM, with_galaxies=False).data
 
-    def readings(self, survey: SurveyKeys, prepared: Prepared, fnl: float) -> list[Reading]:
-        """What each observer measures in the boxes of this f_NL, ordered by observer."""
+    def _readings(self, survey: SurveyKeys, prepared: Prepared, fnl: float) -> Iterator[Reading]:
         assert prepared.measurer is not None
-        sources, found = (
-            {name: [*self.files[fnl].values()] for name in survey.members},
-            list[Reading](),
-        )
+        sources = {name: [*self.files[fnl].values()] for name in survey.members}
         for place in _OBSERVERS:
             moved = _seen_from(survey, tuple(self.size * each for each in place))
-            found += measure_catalogues(
-                moved, prepared.setups, prepared.measurer, sources, TEAM
-            ).values()
-        return found
+            found = measure_catalogues(moved, prepared.setups, prepared.measurer, sources, TEAM)
+            yield from found.values()
 
     def by_label(self, values: FloatArray, fnl: float) -> Mapping[str, FloatArray]:
-        """`values` of the `readings`, as each box's rows."""
+        """`values` of the `measured` readings, as each box's rows."""
         grouped = values.reshape(len(_OBSERVERS), -1, *values.shape[1:]).swapaxes(0, 1)
         return dict(zip(self.files[fnl], grouped, strict=True))
 

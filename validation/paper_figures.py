@@ -114,7 +114,7 @@ def contours(posteriors: Mapping[str, Posterior], truth: Mapping[str, float]) ->
 
 
 def monopoles(
-    data: Dataset, mocks: Sequence[Reading], posteriors: Mapping[str, Posterior]
+    data: Dataset, mocks: Sequence[Reading], posteriors: Mapping[str, Posterior], p_png: float
 ) -> Figure:
     """The mocks' mean with the scatter of one, under each posterior's median and 68% band."""
     figure, rng = new_figure(6.5, 4.5), np.random.default_rng(0)
@@ -124,7 +124,7 @@ def monopoles(
         posteriors.items(), [*LIKELIHOODS.values(), *OTHER_CHAINS], strict=False
     ):
         fnl, b1 = rng.choice(found.points, 2000, p=found.weights).T
-        tracers = map(Tracer.universal, b1, fnl)
+        tracers = map(Tracer.universal, b1, fnl, np.full_like(b1, p_png))
         models = [mean.multipoles(product.coefficients(t) @ templates, t)[0] for t in tracers]
         low, median, high = np.percentile(models, [16, 50, 84], axis=0)
         axes.fill_between(data.k, low, high, color=colour, alpha=0.15, lw=0)

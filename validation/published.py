@@ -54,7 +54,6 @@ def _beside_planck(likelihood: dict[str, Any], params: dict[str, Any]) -> Any:
     """An input with Planck, its cosmology and this `likelihood`."""
     example = read_yaml(_ROOT / "input_yamls/hybrid_planck.yaml")
     cosmology = {name: x for name, x in example["params"].items() if name not in ("fnl", "b1")}
-    cosmology["cosmomc_theta"]["derived"] = True  # saved, so that `plot` reads it from the chain
     blocks = dict.fromkeys(_PLANCK) | likelihood
     return {"theory": example["theory"], "likelihood": blocks, "params": cosmology | params}
 

@@ -42,7 +42,7 @@ def _input(name: str, **options: Any) -> dict[str, Any]:
         params[f"{tracer}_n_b1"] |= {"prior": {"min": 0.1, "max": 10}, "proposal": 0.02}
         params[f"{tracer}_n_p_png"] = {"prior": {"dist": "norm", "loc": 1, "scale": 0.2}}
         params |= {f"{tracer}_s_{x}": f"lambda {tracer}_n_{x}: {tracer}_n_{x}" for x in _TIED}
-    sampler = {"Rminus1_stop": 0.01, "learn_every": "100d", "max_tries": 1e5, "seed": 1}
+    sampler = {"Rminus1_stop": 0.02, "learn_every": "100d", "max_tries": 1e5, "seed": 1}
     return {
         "theory": {"camb": None},
         "likelihood": {
@@ -69,7 +69,8 @@ def _estimates() -> Iterator[tuple[str, str, float, float, float]]:
     """Each study, the chain that it should match, its median and error of f_NL, and its minutes."""
     minutes = _command("forecast survey.yaml --run asimov.yaml -o forecast.json -f")
     found = json.loads(Path("forecast.json").read_text(encoding="utf-8"))
-    yield "forecast", "asimov", *(found[x]["hybrid"]["fnl"] for x in ("medians", "widths")), minutes
+    median, error = (found[each]["hybrid"]["fnl"] for each in ("medians", "widths"))
+    yield "forecast", "asimov", median, error, minutes
     samples = read_yaml(Path("survey.yaml"))["samples"]
     files = " ".join(f"m{seed}_{name}.fits" for seed in range(_MOCKS) for name in samples)
     line = f"validate survey.yaml --run data.yaml --fnl {_FNL} --catalogues {files}"

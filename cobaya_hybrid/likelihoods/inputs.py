@@ -39,7 +39,7 @@ def _file_of(location: Path) -> Path:
 def read_input(location: Path) -> dict[str, Any]:
     """The keys of a Cobaya input file, or of the chain with this prefix."""
     path = _file_of(location)
-    if not re.search(r"!(defaults|path)\b", read_text(path, MAX_YAML_CHARACTERS)):
+    if not re.search(r"!(defaults|path)\b|\$\{", read_text(path, MAX_YAML_CHARACTERS)):
         info = read_yaml(path)
     else:
         try:

@@ -1,8 +1,7 @@
 """The `Run` of a Cobaya input, inside Cobaya or without it."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from inspect import getfullargspec
 from typing import Any
 
 from cobaya.input import merge_params_info
@@ -17,12 +16,10 @@ from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.defaults import default_params
+from cobaya_hybrid.likelihoods.ties import arguments, behind, connected
 from cobaya_hybrid.physics.parameters import PARAMETERS
 from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.survey.blinding import Seal
-
-# Cobaya's `params`, with each entry as a mapping.
-Params = Mapping[str, Mapping[str, Any]]
 
 
 def run_of(
@@ -33,24 +30,6 @@ def run_of(
     varied = [name for name in inputs if name not in constants]
     priors = dict(zip(parameters.sampled_params(), prior.pdf, strict=True))
     return Run(fit, constants, varied, seal, priors, parameters.to_input)
-
-
-def arguments(function: Any) -> list[str]:
-    """The parameters that a function in a Cobaya input needs; none for a number."""
-    if not (isinstance(function, str) or callable(function)):
-        return []
-    spec = getfullargspec(get_external_function(function))
-    return spec.args[: len(spec.args) - len(spec.defaults or ())]
-
-
-def behind(names: Iterable[str], params: Params) -> list[str]:
-    """These input parameters, and then all that they are functions of."""
-    found = list(names)
-    for name in found:
-        if not {"prior", "value"} & set(params.get(name, ())):
-            raise InputError(f"params: {name} is needed, and has neither a value nor a prior")
-        found += [each for each in arguments(params[name].get("value")) if each not in found]
-    return found
 
 
 @dataclass(frozen=True)
@@ -97,14 +76,14 @@ class Recipe:
         rows = fit.naming.inputs
         inputs = [name for name in rows if {"prior", "value"} & set(params.get(name, ()))]
         inputs.sort(key=lambda name: (not rows[name].is_blinded, [*usual, name].index(name)))
-        for sample in fit.fields:
-            behind([fit.naming.name(sample, "b1")], params)
-        names, priors = behind(inputs, params), {}
-        for _ in self.priors:  # each may bring in the parameters of another
-            priors = {k: x for k, x in self.priors.items() if set(arguments(x)) & set(names)}
-            others = [name for each in priors.values() for name in arguments(each)]
-            names = behind(dict.fromkeys([*names, *others]), params)
-        kept = {n: {k: params[n][k] for k in ("prior", "value") if k in params[n]} for n in names}
+        priors = connected(inputs, params, self.priors)[1]
+        needed = [*inputs, *(fit.naming.name(sample, "b1") for sample in fit.fields)]
+        kept = {}
+        for name in behind([*needed, *(n for x in priors.values() for n in arguments(x))], params):
+            entry = params.get(name, {})
+            kept[name] = {key: entry[key] for key in ("prior", "value") if key in entry}
+            if not kept[name]:
+                raise InputError(f"params: {name} is needed, and has neither a value nor a prior")
         parameters = Parameterization(kept)
         run = run_of(fit, parameters, Prior(parameters), inputs, None)
         run.external = [(get_external_function(x), arguments(x)) for x in priors.values()]

@@ -6,10 +6,10 @@ from typing import Any
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.naming import Known, Naming
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.likelihoods import ties
 from cobaya_hybrid.likelihoods.defaults import default_params
 from cobaya_hybrid.likelihoods.run_checks import defined_by_input
 from cobaya_hybrid.physics.parameters import PARAMETERS
-from cobaya_hybrid.publishing import ties
 from cobaya_hybrid.publishing.record import Member, Publication
 
 _OF_THE_RUN = [name for name, row in PARAMETERS.items() if row.scope == "run"]

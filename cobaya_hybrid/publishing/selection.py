@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from inspect import getfullargspec
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,12 @@ from cobaya.input import get_default_info, merge_params_info, update_info
 from cobaya.log import LoggedError
 from cobaya.parameterization import Parameterization
 from cobaya.prior import Prior
-from cobaya.tools import get_external_function
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
+from cobaya_hybrid.likelihoods import ties
 from cobaya_hybrid.likelihoods.defaults import default_params
-from cobaya_hybrid.publishing import ties
 from cobaya_hybrid.publishing.record import Member
 
 
@@ -62,15 +60,9 @@ def _own_names(members: Collection[Member], params: dict[str, Any]) -> set[str]:
     return found
 
 
-def _refuse_code(selection: Selection, prior: Mapping[str, Any]) -> None:
-    """Refuse a function that would not work on another machine, or be left out unseen."""
-    unread = {
-        name: function
-        for name, function in prior.items()
-        if ties.as_lambda(function) is None
-        and selection.params.keys() & getfullargspec(get_external_function(function, name)).args
-    }
-    for name, function in ties.functions(selection.params, selection.prior | unread):
+def _refuse_code(selection: Selection) -> None:
+    """Refuse a function that would not work on another machine."""
+    for name, function in ties.functions(selection.params, selection.prior):
         if ties.as_lambda(function) is None or "import_module" in function:
             raise InputError(
                 f"{name}: a package cannot carry this function; write it as a lambda that uses "
@@ -98,11 +90,11 @@ def select(
     params, prior = run["params"], run["prior"]
     own, (taken, theirs) = _own_names(members, params), _of_others(info, blocks)
     others = merge_params_info([theirs, {n: x for n, x in params.items() if n not in own}], False)
-    foreign = ties.behind(taken, others)
+    foreign = others.keys() & ties.behind(taken, others)
     params, carried = ties.connected(
         own, {n: x for n, x in params.items() if n not in foreign}, prior
     )
     used = {name for _, text in ties.functions(params, carried) for name in ties.arguments(text)}
     selection = Selection(params, carried, _typical(used & foreign, {**others, **params}))
-    _refuse_code(selection, prior)
+    _refuse_code(selection)
     return selection

@@ -19,24 +19,22 @@ from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.defaults import usual_prior
 from cobaya_hybrid.likelihoods.inputs import Instance, our_instances, read_input
-from cobaya_hybrid.likelihoods.runs import Params, Recipe, arguments, behind
+from cobaya_hybrid.likelihoods.runs import Recipe
+from cobaya_hybrid.likelihoods.ties import Entries, arguments, behind
 from cobaya_hybrid.physics.cosmology import camb_arguments, primordial_amplitude, theories_from_camb
-from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 
 
-def _manifest(instance: Instance) -> Mapping[str, Any]:
-    try:
-        return store.read_manifest(Path(instance.options.data_dir).expanduser())
-    except InputError:
-        return {"checksum": instance.given.get("data_checksum")}
+def _checksum(instance: Instance) -> str | None:
+    """That of the instance's data, if they are known."""
+    return instance.given.get("data_checksum") or instance.defaults.get("data_checksum")
 
 
 def _chosen(instances: Sequence[Instance], name: str | None, checksum: str | None) -> Instance:
     """The one of this `name`, or else the only one, or the one whose data have the `checksum`."""
     found = [each for each in instances if name in (None, each.name)]
     if len(found) > 1 and checksum:
-        found = [each for each in found if _manifest(each)["checksum"] == checksum]
+        found = [each for each in found if _checksum(each) == checksum]
     if len(found) != 1:
         names = ", ".join(each.name for each in instances)
         raise InputError(f"a study fits one likelihood; give --instance one of {names}")
@@ -57,7 +55,7 @@ class StatedRun:
     location: Path
     info: Mapping[str, Any]
     instance: Instance
-    params: Params
+    params: Entries
     priors: Mapping[str, Any]
 
     @classmethod
@@ -81,7 +79,11 @@ class StatedRun:
         """The parameters that CAMB takes, and then those behind them."""
         known = {*camb.get_valid_numerical_params(), *self._camb["renames"], "sigma8"}
         given = [n for n, x in self.params.items() if n in known and {"prior", "value"} & set(x)]
-        return behind([name for name in given if not self.params[name].get("drop")], self.params)
+        found = behind([name for name in given if not self.params[name].get("drop")], self.params)
+        for name in found:
+            if not {"prior", "value"} & set(self.params.get(name, ())):
+                raise InputError(f"params: the cosmology needs {name}, which has no value or prior")
+        return found
 
     def _theories(self, data: Dataset) -> tuple[Theories | None, str | None]:
         """The run's theories if they are fixed and not the fiducial ones, and what to say of it."""
@@ -106,7 +108,7 @@ class StatedRun:
         epochs = {name: each.geometry.theory.epochs for name, each in data.by_name.items()}
         return theories_from_camb(stated, epochs), "The fits are at the run's fixed cosmology."
 
-    def _check_names(self, naming: Naming, params: Params) -> None:
+    def _check_names(self, naming: Naming, params: Entries) -> None:
         """Refuse a parameter that nothing takes, as its prior or its tie would be lost."""
         used = {*naming.inputs, *self._cosmology}
         used.update(
@@ -158,7 +160,7 @@ def _naming(location: Path) -> Iterator[None]:
         raise InputError(f"--run {location}: {text}") from None
 
 
-def _unblinded(naming: Naming, params: Params) -> Params:
+def _unblinded(naming: Naming, params: Entries) -> Entries:
     """The usual priors of what is blinded, which are those that `unblind` cuts a chain to."""
     rows = {name: row for name, row in naming.inputs.items() if row.is_blinded}
     if fixed := [name for name in rows if "value" in params.get(name, ())]:

@@ -140,8 +140,8 @@ class Chain:
         try:
             body = re.sub(r"^\s*lambda[^:]*:|\b(np|numpy)\.", "", str(value))
             formula = parse_expression(body)
-            inputs: dict[Operand, float] = {
-                each: self.value(str(each.column), row) for each in formula.operands
+            inputs: dict[Operand, Any] = {
+                each: np.float64(self.value(str(each.column), row)) for each in formula.operands
             }
         except (InputError, RecursionError):
             raise InputError(

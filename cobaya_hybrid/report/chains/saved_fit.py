@@ -2,26 +2,20 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from inspect import signature
 from pathlib import Path
 from typing import Any
-
-from camb import CAMBparams
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.fit import Fit, Templates
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
-from cobaya_hybrid.physics.cosmology import theories_from_camb
+from cobaya_hybrid.physics.cosmology import camb_arguments, theories_from_camb
 from cobaya_hybrid.physics.tracer import Tracer
 from cobaya_hybrid.publishing.places import find_data
 from cobaya_hybrid.report.chains.chain import Chain, as_mapping
 from cobaya_hybrid.shortcuts.fast_run import FastRun, cache_for
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
-
-# These matter to the CMB alone, and CAMB refuses them without the lmax that Cobaya would add.
-_CMB_SETTINGS = frozenset(signature(CAMBparams.set_for_lmax).parameters)
 
 
 class SavedFit:
@@ -88,11 +82,8 @@ class SavedFit:
             raise InputError(
                 "the model can be rebuilt only for a run with the standard `camb` theory"
             )
-        renames = as_mapping(camb.get("renames"))
         values = {name: self.chain.value(name, row) for name in camb.get("input_params") or ()}
-        extra = as_mapping(camb.get("extra_args"))
-        settings = {key: value for key, value in extra.items() if key not in _CMB_SETTINGS}
-        return {str(renames.get(key, key)): value for key, value in (settings | values).items()}
+        return camb_arguments({key: as_mapping(camb.get(key)) for key in camb}, values)
 
     def _values(self, row: int) -> dict[str, float]:
         return {name: self.chain.value(name, row) for name in self.run.varied}

@@ -1,8 +1,11 @@
-"""How the functions in Cobaya's `params` and `prior` join parameters, read without running them."""
+"""How the functions in Cobaya's `params` and `prior` join parameters."""
 
 import ast
 from collections.abc import Collection, Iterable, Mapping
+from inspect import getfullargspec
 from typing import Any
+
+from cobaya.tools import get_external_function
 
 Entries = Mapping[str, Mapping[str, Any]]
 
@@ -17,34 +20,38 @@ def as_lambda(function: Any) -> ast.Lambda | None:
 
 
 def arguments(function: Any) -> list[str]:
-    """The names that a lambda takes. Anything else takes none."""
-    node = as_lambda(function)
-    return [each.arg for each in node.args.args] if node else []
+    """The parameters that a function needs; none for a number. A lambda is read, and not run."""
+    if node := as_lambda(function):
+        names, defaults = [each.arg for each in node.args.args], len(node.args.defaults)
+    elif isinstance(function, str) or callable(function):
+        spec = getfullargspec(get_external_function(function))
+        names, defaults = spec.args, len(spec.defaults or ())
+    else:
+        return []
+    return names[: len(names) - defaults]
 
 
-def behind(names: Iterable[str], params: Entries) -> set[str]:
-    """Those of `params` that are among the `names`, or from which their values are computed."""
-    found, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) in params and name not in found:
-            found.add(name)
-            waiting += arguments(params[name].get("value"))
+def behind(names: Iterable[str], params: Entries) -> list[str]:
+    """These `names`, and then all that their values in `params` are computed from."""
+    found = list(dict.fromkeys(names))
+    for name in found:
+        found += [x for x in arguments(params.get(name, {}).get("value")) if x not in found]
     return found
 
 
 def connected(
-    names: Iterable[str], params: Entries, prior: Mapping[str, str]
+    names: Iterable[str], params: Entries, prior: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The parts of `params` and `prior` that go with these `names`.
 
     They are what the names are computed from, each prior on any of that with its other arguments,
     and each parameter that is derived from those alone.
     """
-    found, count = behind(names, params), -1
+    found, count = params.keys() & behind(names, params), -1
     while len(found) > count:
         count = len(found)
         for taken in map(arguments, prior.values()):
-            found |= behind(taken, params) if found.intersection(taken) else set()
+            found |= params.keys() & behind(taken, params) if found.intersection(taken) else set()
         for name, entry in params.items():
             if (taken := arguments(entry.get("derived"))) and found.issuperset(taken):
                 found.add(name)
