@@ -61,6 +61,7 @@ def _prepare() -> None:
     _command("prepare survey.yaml -o data -f")
     truth = {f"{x}_{cap}_b1": b for x, b in (("lrg", 2.3), ("elg", 1.3)) for cap in "ns"}
     inputs = {"data": _input("data"), "asimov": _input("asimov", asimov=truth | {"fnl": _FNL})}
+    inputs["asimov"]["sampler"]["mcmc"]["covmat"] = "chains/data.covmat"
     for name, info in inputs.items():
         Path(f"{name}.yaml").write_text(yaml.safe_dump(info, sort_keys=False), encoding="utf-8")
 

@@ -48,6 +48,7 @@ class Halos:
     selection: Selection  # in the frame of all
     vertices: Vertices
     noise: float  # multiplies the selection's shot noise
+    lowest: float = 0.0  # the wavenumber of the longest wave
 
 
 def _response(a: Vertices, c: Vertices, first: FloatArray, second: FloatArray) -> FloatArray:
@@ -137,7 +138,8 @@ class _Terms:
             row[:, 1] -= row[:, 0]
             rows.append(row.reshape(2 * len(products), -1))
             powers.append(power)
-        slopes, means = np.hstack(rows), self.windows.long_waves(products, amplitude)
+        lowest = max(each.lowest for each in self.samples.values())
+        slopes, means = np.hstack(rows), self.windows.long_waves(products, amplitude, lowest)
         sampled = slopes.T @ means.reshape(len(slopes), -1) @ slopes
         for name in counted:
             bent = [multipoles(each * self.samples[name].vertices(k, -k)) for each in powers]

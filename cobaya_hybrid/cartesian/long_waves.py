@@ -50,13 +50,16 @@ class Windows:
         return float(4 * np.pi * sky.mean() * radial @ self._volume)
 
     def long_waves(
-        self, products: Sequence[Sequence[str]], amplitude: Callable[[FloatArray], FloatArray]
+        self,
+        products: Sequence[Sequence[str]],
+        amplitude: Callable[[FloatArray], FloatArray],
+        lowest: float = 0.0,
     ) -> FloatArray:
         """The covariance of the means under `products` of W, as (product, power of mu^2) twice.
 
-        `amplitude` gives sqrt(P) of the linear density.
+        `amplitude` gives sqrt(P) of the linear density, which has no wave below `lowest`.
         """
-        p, dp = gauss_panels(np.linspace(0, _PHASE / self._s[-1], _PHASE // 2), 4)
+        p, dp = gauss_panels(lowest + np.linspace(0, _PHASE / self._s[-1], _PHASE // 2), 4)
         x, l = np.outer(p, self._s), np.arange(_DEGREES + 1)[:, None, None]
         table = bessel_table(np.arange(_DEGREES + 2), x)
         bent = (1 - l * (l - 1) / x**2) * table[:-1] - 2 / x * table[1:]

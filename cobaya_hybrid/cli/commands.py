@@ -60,6 +60,15 @@ def _needs_galaxies(samples: SurveyKeys) -> bool:
     return any(isinstance(k.nbar, str) or k.mask == "galaxies" for k in samples.members.values())
 
 
+def _without_boxes(samples: SurveyKeys) -> SurveyKeys:
+    """The survey for mocks that are made here, which have the long waves that a box lacks."""
+    boxed = (
+        name for name, keys in samples.members.items() if keys.galaxies and keys.galaxies.periodic
+    )
+    plain = {name: samples.members[name].model_copy(update={"galaxies": None}) for name in boxed}
+    return replace(samples, members=samples.members | plain)
+
+
 def _with_catalogues(
     samples: SurveyKeys, files: list[Path], randoms: list[Path] | None
 ) -> tuple[SurveyKeys, dict[str, list[Path]], dict[str, list[Path]]]:
@@ -139,6 +148,8 @@ def validate(args: Namespace, team: Team) -> None:
         samples, sources, randoms = _with_catalogues(samples, args.catalogues, args.randoms)
     elif args.randoms:
         raise InputError("--randoms are those of the mocks in --catalogues")
+    else:
+        samples = _without_boxes(samples)
     with threadpool_limits(team.threads):
         with_galaxies = bool(args.catalogues) or _needs_galaxies(samples)
         prepared = prepare_survey(samples, team, with_galaxies, for_mocks=True)

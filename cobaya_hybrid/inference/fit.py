@@ -250,7 +250,8 @@ class Fit:
         assert self.modes is not None
         return self.modes.covariance(templates.signals(tracers), tracers, noises)
 
-    def _expansion(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Expansion:
+    def expansion(self, templates: Templates, tracers: Mapping[str, Tracer]) -> Expansion:
+        """The fitted spectra's multipoles, as a function of any marginalised parameters."""
         assert self.multipoles is not None
         weights, linear = templates.coefficients(tracers), {}
         for key, mean in self.multipoles.means.items():
@@ -263,7 +264,7 @@ class Fit:
 
     def models(self, templates: Templates, tracers: Mapping[str, Tracer]) -> dict[Key, FloatArray]:
         """Each fitted spectrum's multipoles (eq. 5.5), with the window's axes (l, bin)."""
-        return self._expansion(templates, tracers).at(self.model.values(tracers))
+        return self.expansion(templates, tracers).at(self.model.values(tracers))
 
     def all_models(
         self, theories: Theories, tracers: Mapping[str, Tracer]
@@ -326,10 +327,14 @@ class Fit:
         return Observation(modes, mean[:, None], noises, scale)
 
     def solve(
-        self, templates: Templates, tracers: Mapping[str, Tracer], data: Observation
+        self,
+        templates: Templates,
+        tracers: Mapping[str, Tracer],
+        data: Observation,
+        expansion: Expansion | None = None,
     ) -> Solution:
         """The multipoles' whitened residuals, with any marginalised parameters at their best."""
-        expansion = self._expansion(templates, tracers)
+        expansion = expansion or self.expansion(templates, tracers)
         mean = self._conditioned_mean(expansion.origin, templates, tracers, data.noises)
         residuals = data.multipoles - mean[:, None]
         return self.model.solve(expansion, residuals, data.noises, tracers, data.scale)
@@ -358,12 +363,16 @@ class Fit:
         )
 
     def cartesian(
-        self, templates: Templates, tracers: Mapping[str, Tracer], data: Observation
+        self,
+        templates: Templates,
+        tracers: Mapping[str, Tracer],
+        data: Observation,
+        expansion: Expansion | None = None,
     ) -> tuple[Any, Any]:
         """The multipoles' ln L (eq. 5.4) and chi^2, for each catalogue."""
         if not self.multipoles:
             return 0.0, 0.0
-        found = self.solve(templates, tracers, data)
+        found = self.solve(templates, tracers, data, expansion)
         loglike, chi2 = self.multipoles.score(found.residuals, found.scale)
         return loglike - found.penalty / 2, chi2
 

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from cobaya_hybrid.base.arrays import FloatArray, IntArray
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.keys import own_name
+from cobaya_hybrid.base.keys import for_each, own_name
 from cobaya_hybrid.inference.fit import Fit, Observation, Tracers
 from cobaya_hybrid.maths.quadrature import chebyshev_nodes, chebyshev_weights
 from cobaya_hybrid.physics.population import IMPOSSIBLE
@@ -47,12 +47,16 @@ def scores(
             changes += [({name: levels[end]}, weights[end]) for end in (0, 2)]
     changes.append(({}, np.ones(len(readings)) - sum(weight for _, weight in changes)))
     result = np.zeros((2, len(points), len(readings)))
-    for change, weight in changes:
-        at_level = replace(data, noises=middle | change)
-        for index, point in enumerate(points):
-            halves = fit.evaluate(fit.fiducial, point, at_level)
-            result[0, index] += weight * halves.spherical
-            result[1, index] += weight * halves.cartesian
+    at_levels = [(replace(data, noises=middle | change), weight) for change, weight in changes]
+    for index, point in enumerate(points):
+        tracers = for_each(point, fit.fields)
+        setting = fit.allowing(fit.fiducial, tracers), tracers
+        expansion = fit.expansion(*setting) if fit.multipoles else None
+        for each, weight in at_levels:
+            halves = fit.spherical(*setting, each)[0], fit.cartesian(*setting, each, expansion)[0]
+            with np.errstate(invalid="ignore"):  # where ln L is -inf
+                result[0, index] += weight * halves[0]
+                result[1, index] += weight * halves[1]
     return result
 
 

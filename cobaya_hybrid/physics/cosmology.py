@@ -71,6 +71,7 @@ class Epochs:
     background_z: FloatArray
     fiducial: Distances
     potential: bool = False  # whether it needs the gravitational potential too
+    lowest: float = LOWEST_WAVENUMBER  # of the matter field; higher in a periodic box
 
     @property
     def variables(self) -> list[str]:

@@ -84,7 +84,7 @@ def _halos(setups: SurveySetup, name: str, b1: float, noise: float) -> Halos:
         blur = float(np.interp(z, *error) * (1 + z) * theory.epochs.fiducial.to_distance(z, 1))
     rate = population.redshift_space * float(velocity / density)
     vertices = Vertices(lambda k: theory.amplitudes(k)[0], lagrangian_biases(b1), rate, blur)
-    return Halos(setups.turned[name], vertices, noise)
+    return Halos(setups.turned[name], vertices, noise, theory.epochs.lowest)
 
 
 def analytic_geometries(

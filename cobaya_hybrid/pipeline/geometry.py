@@ -117,7 +117,7 @@ def _window(
     setups: SurveySetup, key: Key, lattice: Lattice, bins: Bins, ells: tuple[int, ...]
 ) -> tuple[CartesianGeometry, FloatArray]:
     pair, sides = setups.pairs[key], pick(setups.members, key)
-    nodes = theory_nodes(lattice.edges[-1])
+    nodes = theory_nodes(lattice.edges[-1], max(side.theory.epochs.lowest for side in sides))
     mixed = model_ells(side.population for side in sides)
     s, poles = window_multipoles(pair, ELLS[-1] + mixed[-1])
     matrix = window_matrix(bins, nodes, CubicSpline(s, poles, axis=1), pair.diameter, mixed)

@@ -19,7 +19,7 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.notices import warn
 from cobaya_hybrid.files.catalogue.rows import Rows, from_cartesian
 from cobaya_hybrid.machine.parallel import Team
-from cobaya_hybrid.physics.cosmology import SPEED_OF_LIGHT, Distances
+from cobaya_hybrid.physics.cosmology import LOWEST_WAVENUMBER, SPEED_OF_LIGHT, Distances
 from cobaya_hybrid.selection.mask import FINE_NSIDE, Mask, highest_value, pixel_directions
 from cobaya_hybrid.setup.repeats import hashed
 from cobaya_hybrid.survey.sections import Periodic
@@ -29,6 +29,14 @@ _OVERHANG, _OTHER_BOX = 0.01, 0.1
 # An empty slab is no chance if it is this share of the box, and should hold this many objects.
 _GAP, _MISSED = 0.003, 50
 _LEAST_SPEED = 30.0  # km/s rms, along one axis
+
+
+def lowest_wavenumber(box: Periodic) -> float:
+    """Where the integrals over a box's matter field start.
+
+    The box lacks the cell of its lattice about k = 0, and a sphere of that volume stands for it.
+    """
+    return float(max(2 * np.pi / box.size * (3 / (4 * np.pi)) ** (1 / 3), LOWEST_WAVENUMBER))
 
 
 @dataclass(frozen=True)

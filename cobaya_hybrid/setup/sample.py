@@ -23,7 +23,7 @@ from cobaya_hybrid.selection.function import Footprint, Selection
 from cobaya_hybrid.selection.mask import FINE_NSIDE, Mask, PixelMask, product
 from cobaya_hybrid.selection.radial import RadialSelection
 from cobaya_hybrid.setup import census as counting
-from cobaya_hybrid.setup.boxes import Snapshot
+from cobaya_hybrid.setup.boxes import Snapshot, lowest_wavenumber
 from cobaya_hybrid.setup.catalogue import Volume, read_objects, solar_velocity
 from cobaya_hybrid.setup.census import Census, take_census
 from cobaya_hybrid.setup.counted_masks import mask_of_galaxies, mask_of_randoms
@@ -108,8 +108,9 @@ def _epochs(
 ) -> Epochs:
     """The epochs that span the galaxies' true redshifts, about the mean of the observed ones."""
     if keys.snapshot_z is not None:
-        z = keys.snapshot_z
-        return Epochs.spanning(z, z, z, distances, snapshot=True)
+        z, box = keys.snapshot_z, keys.galaxies and keys.galaxies.periodic
+        epochs = Epochs.spanning(z, z, z, distances, snapshot=True)
+        return replace(epochs, lowest=lowest_wavenumber(box)) if box else epochs
     s, volume = radial.shells()
     mean = np.average(distances.to_redshift(s), weights=volume * radial.window(s) ** 2)
     low, high = np.maximum(distances.to_redshift([radial.r_min, radial.r_max]), 0)

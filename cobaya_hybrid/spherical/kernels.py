@@ -196,7 +196,8 @@ class RadialKernels:
         measure = self.measure / depth**3 * (taper(self.u / depth) if taper else 1)
         short = np.zeros(0)
         if self.t is not None:
-            start = np.log(np.expm1(LOWEST_WAVENUMBER * depth / self.scale))
+            lowest = max(theory.epochs.lowest for theory in product.theories)
+            start = np.log(np.expm1(lowest * depth / self.scale))
             measure = measure * _smooth_step((self.t - start) / _T_STEP)
             if all("lensing" in field.effects for field in product.fields):
                 short = self._end / depth * np.exp(_SHORT[0])

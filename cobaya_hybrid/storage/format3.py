@@ -1,4 +1,4 @@
-"""Format 3: format 2, the theory's h, foregrounds, interlopers, p_png, and a geometry's origin."""
+"""Format 3: format 2, h, the lowest k, foregrounds, interlopers, p_png and a geometry's origin."""
 
 from dataclasses import replace
 from math import isnan
@@ -19,7 +19,7 @@ _INTERLOPER = record(
 POPULATION = format2.POPULATION.adding("p_png", interlopers=each(_INTERLOPER))
 _GEOMETRY = format2.GEOMETRY.adding(
     population=POPULATION,
-    theory=format2.THEORY.adding("h"),
+    theory=format2.THEORY.adding("h", epochs=format1.EPOCHS.adding("potential lowest")),
     sky=format1.SKY.adding(radial=_RADIAL),
     spherical=format1.SPHERICAL.adding(
         "constraints_first", projection=format1.PROJECTION.adding("best"), space=_SPACE

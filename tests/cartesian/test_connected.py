@@ -171,7 +171,7 @@ def test_two_poisson_samples_of_a_lognormal_box_correlate_their_bins_as_predicte
         vertices.amplitude = root
         return vertices
 
-    monkeypatch.setattr(Windows, "long_waves", lambda _, x, a: np.zeros((len(x), 2) * 2))
+    monkeypatch.setattr(Windows, "long_waves", lambda _, x, *rest: np.zeros((len(x), 2) * 2))
     halos = {n: Halos(ball(numbers[n] / VOLUME), lognormal(b), 1.0) for n, b in biases.items()}
     found = connected_covariance(halos, keys, Bins.published(rules @ k.ravel(), None), [0])
     errors = np.sqrt(np.outer(measured.diagonal()[::2], measured.diagonal()[1::2]) / count)

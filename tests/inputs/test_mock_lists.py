@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from surveys import scattered, settings
+from surveys import XYZ, scattered, settings, table_of
 
 from cobaya_hybrid import prepare
 from cobaya_hybrid.base.notices import collected
@@ -73,3 +73,24 @@ def test_repeated_mocks_count_once_and_a_changed_one_ends_the_reuse(tmp_path, re
     )
     np.save(tmp_path / "3.npy", scattered(900, seed=20).position.T)
     assert refusal(prepare, survey, geometry=tmp_path / "d").startswith("covariance: it differs")
+
+
+def test_a_covariance_takes_each_mocks_own_randoms(tmp_path, refusal):
+    """Its mocks must be measured as each would be as a survey of its own."""
+    keys = {"mask": "full", "r_range": [0, 500], "nbar": 4e-6, "k_hyb": None, "dk": 0.03}
+    sizes = {"galaxies": 2000, "randoms": 3000}
+    tables = {
+        kind: [table_of(scattered(size, seed=size + n)) for n in range(7)]
+        for kind, size in sizes.items()
+    }
+    keys |= {kind: {"file": each[0], **XYZ} for kind, each in tables.items()}
+    source = {"catalogues": tables["galaxies"], "randoms": tables["randoms"]}
+    found = prepare(settings(**keys, covariance=source)).multipole_covariance
+    prepare(settings(**keys), tmp_path / "data")
+    own = [
+        prepare(settings(**keys), galaxies=a, randoms=b, geometry=tmp_path / "data").multipoles[0]
+        for a, b in zip(*tables.values(), strict=True)
+    ]
+    np.testing.assert_allclose(found, np.cov(own, rowvar=False), rtol=1e-3)
+    short = source | {"randoms": tables["randoms"][1:]}
+    assert "(got 6 for 7)" in refusal(prepare, settings(**keys, covariance=short))

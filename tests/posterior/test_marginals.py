@@ -35,7 +35,7 @@ def test_normal_likelihoods_under_normal_priors_have_the_closed_form(size):
     for marginal, mean, sigma in zip(found.marginals.values(), means, sigmas, strict=True):
         expected = mean + sigma * np.array([[-1], [0], [1]])
         np.testing.assert_allclose(marginal.quantiles(), expected, atol=0.1 * sigma)
-    np.testing.assert_allclose((list(found.peak().values()) - peaks[:, 0]) / sigmas, 0, atol=0.03)
+    np.testing.assert_allclose((list(found.peak().values()) - means[:, 0]) / sigmas, 0, atol=0.03)
 
 
 def test_a_posterior_that_peaks_at_the_edge_of_its_prior():
@@ -101,3 +101,19 @@ def test_a_likelihood_that_no_cloud_resolves_is_reported():
         return 12 * np.cos(1e9 * a * b) ** 99999 - (a**2 + b**2) / 2
 
     assert not fitted(loglike, [stats.uniform(-5, 10)] * 2, [1, 1]).is_sure.any()
+
+
+def test_a_thin_curved_sheet_among_many_parameters_is_followed():
+    """The sheet's own parameter integrates out, which leaves normal marginals to the others."""
+    peaks = np.array([-0.5, 0.0, 0.7])
+
+    def loglike(first, sheet, *others):
+        bend = sum(each**2 for each in others) / 4 + first * others[0] / 2
+        return -(((first - peaks) / 0.5) ** 2) / 2 - ((sheet - bend) / 0.1) ** 2 / 2
+
+    priors = [stats.uniform(-10, 20), stats.uniform(-40, 80), *[stats.norm(0, 1)] * 5]
+    found = fitted(loglike, priors, [0, 0, *[0.1] * 5], 3)
+    first, _, *others = (each.quantiles() for each in found.marginals.values())
+    assert found.is_sure.all()
+    np.testing.assert_allclose(first, peaks + 0.5 * np.array([[-1], [0], [1]]), atol=0.05)
+    np.testing.assert_allclose(np.subtract(others, [[-1], [0], [1]]), 0, atol=0.1)

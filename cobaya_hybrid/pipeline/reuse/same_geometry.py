@@ -226,6 +226,11 @@ def matched_setup(
     for key, ours, theirs in _stated(keys, setup, earlier, sky):
         if not _is_close(ours, theirs):
             raise _differs(key)
+    if setup.theory.epochs.lowest != earlier.theory.epochs.lowest:
+        warn(
+            "galaxies.periodic: the reused geometry is not of a box of this size, so its model has "
+            "other long waves, which can change f_NL by 5%; prepare without --geometry"
+        )
     _check_sky_noise(setup.selection.radial.sky_noise, sky.radial.sky_noise)
     imprints = origin.imprints if origin else ()
     held = {each.key: each.values for each in imprints if each.sample == sample.name}
