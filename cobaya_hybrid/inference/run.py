@@ -4,6 +4,7 @@ Chains, their plots, the studies and the blinded start all fit through this clas
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -155,6 +156,13 @@ class Run:
 
         best = least_squares(misses, first).x if np.any(misses(first)) else first
         return dict(zip(start, best.round(9).tolist(), strict=True))
+
+    def holding(self, values: Point) -> "Run":
+        """A copy in which these sampled parameters are fixed."""
+        other = copy(self)
+        other.priors = {name: prior for name, prior in self.priors.items() if name not in values}
+        other._to_inputs = lambda point: self._to_inputs({**point, **values})
+        return other
 
     def _inputs_at(self, points: FloatArray) -> Iterator[Point]:
         return (self._to_inputs(dict(zip(self.priors, x, strict=True))) for x in points.tolist())

@@ -31,7 +31,7 @@ _FLOOR = -1e12
 # The ridge follows any number of biases, with their flat priors, but only this many of all kinds.
 _RIDGE_SIZE = 4
 # An adapted cloud's first round and its usual total, per parameter; its limit; its median error.
-_ROUND, _ADAPTED_ALONE, _MOST_ADAPTED, _ADAPTED_TYPICAL = 100, 800, 2**16, 0.15
+_ROUND, _ADAPTED_ALONE, _MOST_ADAPTED, _ADAPTED_TYPICAL = 100, 800, 2**16, 0.2
 
 
 @dataclass(frozen=True)

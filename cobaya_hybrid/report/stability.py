@@ -150,6 +150,8 @@ def check_stability(
         recipe, notes = run.recipe(data) if run else (None, [])
         if recipe and recipe.options.asimov is not None:
             notes.append("The run's `asimov` is left out, as this tests the data.")
+        if recipe and recipe.options.model == "one_loop":
+            notes.append("The shifts are those with each b2_s8 and bs_s8 at the whole's best fit.")
         test = StabilityTest(data, k_max, recipe)
         result = test(reading, team.track(test.changed_fits(), "fits", len(test.changes)))
     if data.seal:

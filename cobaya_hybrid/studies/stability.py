@@ -168,10 +168,10 @@ class StabilityTest:
         groups = [[x for _, x in patterns], [x for _, x in pairs]]
         return [each for each, _ in patterns], [each for each, _ in pairs], groups
 
-    def best_fit(self, reading: Reading) -> dict[str, float]:
-        """The whole's parameters at its peak, with the inputs and any marginalised ones."""
+    def _with_marginalised(self, reading: Reading, peak: Point) -> dict[str, float]:
+        """The whole's inputs at its `peak`, with any marginalised parameters at their best."""
         run, fit = self.whole, self.whole.fit
-        point = run.inputs(posteriors(run, [reading], run.start).peak())
+        point = run.inputs(peak)
         best = fit.restored(fit.fiducial, run.tracers(point), fit.observe([reading]))
         linear = {
             run.naming.name(n, plain): getattr(best[n], plain) for n, plain in fit.model.names
@@ -180,13 +180,21 @@ class StabilityTest:
 
     def __call__(self, reading: Reading, fits: Iterable[tuple[Change, Run]]) -> Stability:
         """Test one catalogue against the `changed_fits`, which are given as `fits`."""
-        point = self.best_fit(reading)
+        found, rows = posteriors(self.whole, [reading], self.whole.start), self.whole.naming.inputs
+        point = self._with_marginalised(reading, found.peak())
+        # The loops' biases bend the posterior, which then takes ten times the points to follow.
+        loops = {n: point[n] for n in self.whole.priors if n in rows and rows[n].role == "loop"}
         readings = self.with_draws(reading, point)
-        (low, whole, high), is_sure = _quantiles(self.whole, readings, point)
-        unsure = ["whole"] * (not is_sure)
-        error, shifts, departures = float(high[0] - low[0]) / 2, [], []
+        (low, whole, high), is_sure = _quantiles(self.whole.holding(loops), readings, point)
+        fnl, error = float(whole[0]), float(high[0] - low[0]) / 2
+        if loops:
+            low, median, high = found.marginals["fnl"].quantiles()
+            fnl, error, is_sure = float(median[0]), float(high[0] - low[0]) / 2, found.is_sure[0]
+        unsure, shifts, departures = ["whole"] * (not is_sure), [], []
         for change, run in fits:
-            (low, median, high), is_sure = _quantiles(run, readings, point)
+            (low, median, high), is_sure = _quantiles(
+                run.holding({n: x for n, x in loops.items() if n in run.priors}), readings, point
+            )
             unsure += [describe(change)] * (not is_sure)
             moves, own = median - whole, float(high[0] - low[0]) / 2
             mean = float(moves[1:].mean())
@@ -197,4 +205,4 @@ class StabilityTest:
             raise InputError("these data have too few bins for any cut to be changed")
         patterns, comparisons, groups = self.in_modes(readings, point)
         chance = overall_probability([departures, *groups])
-        return Stability(float(whole[0]), error, shifts, patterns, chance, unsure, comparisons)
+        return Stability(fnl, error, shifts, patterns, chance, unsure, comparisons)

@@ -174,7 +174,9 @@ def _check_run(run: Run) -> None:
     inputs = run.inputs({name: float(prior.median()) for name, prior in run.priors.items()})
     needed = {*run.varied, *run.constants, *(name for _, names in run.external for name in names)}
     if any(np.isnan(inputs[name]) for name in needed):
-        unknown = ", ".join(n for n, x in inputs.items() if np.isnan(x) and n not in run.naming.inputs)
+        unknown = ", ".join(
+            n for n, x in inputs.items() if np.isnan(x) and n not in run.naming.inputs
+        )
         raise InputError(
             f"its ties or priors need {unknown}, which the survey's `fiducial` does not give; fix "
             "that in a copy of the input"
