@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import finufft
 import numpy as np
 from scipy.optimize import minimize
 
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.base.keys import own_name
+from cobaya_hybrid.files.catalogue.rows import read_rows
 from cobaya_hybrid.inference.fisher import run_covariance
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
@@ -26,6 +28,8 @@ _SPACES: dict[str, dict[str, Any]] = {
 _MODELS = {"linear": "linear", "one loop": "one_loop"}
 # The pairs' difference may miss the true one by this share, and a scatter its error by 2.5 sigma.
 _RESPONSE, _SIGMAS = 0.1, 2.5
+# The waves of a whole box, and the edges of their shells in squared units of its longest one.
+_MESH, _SHELLS = 27, [1, 2, 3, 5, 8, 13, 23, 41, 64, 100, 163]
 _FREE_NOISE = {"prior": {"dist": "norm", "loc": 0, "scale": 1e4}}
 
 
@@ -120,6 +124,44 @@ def _response(case: Case, run: Run) -> tuple[list[object], bool]:
     return [*cells, _with_error(high[0] - low[0], changes, 1), f"{error:.0f}"], bool(is_right)
 
 
+def _own_response(case: Case) -> Iterator[Row]:
+    """b_phi from the whole periodic boxes, with no survey and no likelihood.
+
+    A pair shares its waves, so the root of the ratio of its powers is 1 + b_phi f_NL / (b1 M(k)),
+    plus a constant for the change of b1.
+    """
+    boxes, geometry, truths = case.boxes, case.data.geometry, sorted(case.readings)
+    n = np.arange(_MESH) - _MESH // 2
+    squares = (n[:, None, None] ** 2 + n[:, None] ** 2 + n**2).ravel()
+    shells = np.digitize(squares, _SHELLS)
+    density, _, potential = geometry.theory.amplitudes(
+        2 * np.pi / boxes.size * np.maximum(squares, 1) ** 0.5
+    )
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.asarray((np.bincount(shells, values) / np.bincount(shells))[1:-1])
+
+    def power(file: Path) -> FloatArray:
+        chunks = read_rows(file, boxes.keys["galaxies"]["columns"])
+        x = np.hstack([each.direction * each.radius for each in chunks]) * 2 * np.pi / boxes.size
+        waves = finufft.nufft3d1(*x, np.ones(x.shape[1], complex), (_MESH,) * 3, nthreads=1)
+        return mean(np.abs(waves.ravel()) ** 2 / x.shape[1] - 1) / x.shape[1]
+
+    low, high = (boxes.files[fnl] for fnl in (truths[0], truths[-1]))
+    pairs = np.array([[power(low[label]), power(high[label])] for label in low if label in high])
+    slope = (truths[-1] - truths[0]) * mean(density * potential) / mean(density**2)
+    errors = np.std(np.sqrt(np.abs(pairs[:, 1] / pairs[:, 0])), axis=0)
+
+    def response(chosen: FloatArray) -> float:
+        first, second = chosen.mean(axis=0)
+        return float(
+            np.polyfit(slope, np.sqrt(second / first), 1, w=1 / errors)[0] * geometry.fiducial_bias
+        )
+
+    others = [response(np.delete(pairs, index, 0)) for index in range(len(pairs))]
+    yield [geometry.fiducial_bias, _with_error(response(pairs), others, 2)], True
+
+
 def _noise(case: Case) -> str:
     """The power of the two samples' difference that has no clustering, over its Poisson value."""
     rows = []
@@ -185,6 +227,7 @@ def main() -> None:
         "errors": (errors, ["survey", "covariance", "power above k_hyb", "f_NL", "b1"]),
         "response": (responses(), ["space", "model", *fits]),
     }
+    checks["boxes"] = _own_response(cases["real"]), ["b1", "b_phi of the pairs"]
     if args.heavy:
         checks["joint"] = _split(boxes, args), ["space", "noise over Poisson", "model", *fits]
     run_checks("halos", checks)
