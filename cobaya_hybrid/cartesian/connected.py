@@ -164,9 +164,10 @@ class _Terms:
 
 
 def connected_covariance(
-    samples: Mapping[str, Halos], keys: Sequence[Key], bins: Bins, ells: Sequence[int]
+    samples: Mapping[str, Halos], norms: Mapping[Key, float], bins: Bins, ells: Sequence[int]
 ) -> FloatArray:
-    """What adds to the Gaussian covariance of the spectra `keys`, stacked by spectrum and l."""
+    """What adds to the Gaussian covariance of the spectra whose I are `norms`, stacked as it is."""
+    keys = list(norms)
     terms, (first, second, weights) = _Terms(samples, keys), _directions()
     nodes = bins.k[np.unique(np.linspace(0, bins.k.size - 1, _MOST_NODES).round().astype(int))]
     left, right = _legendre(ells, first[2, 0]) * weights, _legendre(ells, second[2, 0])
@@ -178,4 +179,9 @@ def connected_covariance(
     spread = np.transpose([np.interp(bins.k, nodes, each) for each in np.eye(nodes.size)])
     table = np.einsum("bn,ilnjmo,co->ilbjmc", spread, table, spread, optimize=True)
     short = table.reshape(len(keys) * len(ells) * bins.k.size, -1)
-    return np.asarray((short + short.T) / 2 + terms.long_waves(bins, ells))
+    # Small holes in a mask are in the estimator's norm, and not in the smooth windows'.
+    seen = [terms.integral(pair) / norms[key] for pair, key in zip(terms.pairs, keys, strict=True)]
+    shares = np.repeat(seen, len(ells) * bins.k.size)
+    return np.asarray(
+        ((short + short.T) / 2 + terms.long_waves(bins, ells)) * np.outer(shares, shares)
+    )

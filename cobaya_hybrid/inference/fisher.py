@@ -116,16 +116,28 @@ def prior_precision(run: Run, point: Point) -> FloatArray:
     return np.asarray(np.diag(inverses) + np.where(np.isfinite(curvature), curvature, 0))
 
 
-def _inverse(matrix: FloatArray, names: Sequence[str]) -> FloatArray:
+def _is_singular(matrix: FloatArray) -> bool:
     scale = np.sqrt(np.abs(matrix.diagonal()))
-    if scale.min() < 1e-10 or np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] < 1e-12:
+    return bool(
+        scale.min() < 1e-10 or np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] < 1e-12
+    )
+
+
+def _inverse(matrix: FloatArray, names: Sequence[str]) -> FloatArray:
+    if _is_singular(matrix):
         raise InputError(f"these data do not constrain {', '.join(names)} together; is b1 = p_png?")
     return np.linalg.inv(matrix)
 
 
 def run_covariance(run: Run, point: Point) -> FloatArray:
-    """The covariance of a run's sampled parameters about `point`, with its priors."""
+    """The covariance of a run's sampled parameters about `point`, with its priors.
+
+    If the first has an effect, flat priors close any combination that the data leave open.
+    """
     matrix = fisher_matrix(run.fit, point, Varied.of(run)) + prior_precision(run, point)
+    if _is_singular(matrix) and not _is_singular(matrix[:1, :1]):
+        flat = [(prior.dist.name == "uniform") / prior.var() for prior in run.priors.values()]
+        matrix += np.diag(flat)
     return _inverse(matrix, list(run.priors))
 
 

@@ -4,10 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from cobaya.input import merge_params_info
 from cobaya.parameterization import Parameterization
 from cobaya.prior import Prior
 from cobaya.tools import get_external_function
+from scipy import stats
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.schema import listed
@@ -30,6 +32,16 @@ def run_of(
     varied = [name for name in inputs if name not in constants]
     priors = dict(zip(parameters.sampled_params(), prior.pdf, strict=True))
     return Run(fit, constants, varied, seal, priors, parameters.to_input)
+
+
+def _positive(prior: Any) -> Any:
+    """A flat or a normal `prior` without its negative part, where ln L would drop off a cliff."""
+    low, high = prior.support()
+    if low >= 0 or high <= 0 or prior.dist.name not in ("uniform", "norm"):
+        return prior
+    if prior.dist.name == "uniform":
+        return stats.uniform(0, high)
+    return stats.truncnorm(-prior.mean() / prior.std(), np.inf, prior.mean(), prior.std())
 
 
 @dataclass(frozen=True)
@@ -57,7 +69,11 @@ class Recipe:
         if (samples := options.get("samples")) and self.options.pairs:
             known = [*samples, *(name for pair in self.options.pairs for name in listed(pair))]
             pairs = self.options.chosen_pairs(list(dict.fromkeys(map(str, known)))) or ()
-            options["pairs"] = [list(key) for key in pairs if set(key) <= set(samples)] or None
+            options["pairs"] = [list(key) for key in pairs if set(key) <= set(samples)]
+            if not options["pairs"]:
+                raise InputError(
+                    f"pairs: the run fits no spectrum of {' and '.join(samples)} alone"
+                )
         return replace(
             self, kind=kind or self.kind, options=self.options.model_copy(update=options)
         )
@@ -87,6 +103,11 @@ class Recipe:
         parameters = Parameterization(kept)
         run = run_of(fit, parameters, Prior(parameters), inputs, None)
         run.external = [(get_external_function(x), arguments(x)) for x in priors.values()]
+        for sample, each in fit.fields.items():
+            for name in {
+                fit.naming.name(sample, x.scale) for x in each.population.interlopers
+            } & run.priors.keys():
+                run.priors[name] = _positive(run.priors[name])
         return run
 
 

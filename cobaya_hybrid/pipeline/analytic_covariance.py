@@ -123,7 +123,7 @@ def analytic_geometries(
     whole = team.once(lambda: with_exact_low_bins(whole, setups, bins, ells, biases, noises))
     if is_connected:
         halos = {name: _halos(setups, name, biases[name], noises[name]) for name in samples}
-        gaussian, whole = whole, whole + connected_covariance(halos, list(shapes), bins, ells)
+        gaussian, whole = whole, whole + connected_covariance(halos, norms, bins, ells)
         if is_regular(gaussian, 0) and not is_regular(whole, 0):
             raise InputError(
                 "non_gaussian_covariance: the sum is not positive definite, as its expansion fails "

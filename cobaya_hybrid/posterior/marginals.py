@@ -32,6 +32,7 @@ _FLOOR = -1e12
 _RIDGE_SIZE = 4
 # An adapted cloud's first round and its usual total, per parameter; its limit; its median error.
 _ROUND, _ADAPTED_ALONE, _MOST_ADAPTED, _ADAPTED_TYPICAL = 100, 800, 2**16, 0.2
+_FEW = 20  # so many catalogues cost less with an adapted cloud each than with one for all
 
 
 @dataclass(frozen=True)
@@ -182,14 +183,21 @@ def posterior(
     def fill(catalogues: IntArray, near: FloatArray) -> Cloud | AdaptedCloud:
         density = units.density(loglike(catalogues))
         cloud, errors[catalogues] = sample(density, near, allowed[catalogues])
+        # A normal prior can reach where ln L is not defined, and that edge can break the ridge.
+        is_lost = catalogues.size == 1 and (errors > allowed)[catalogues[0]]
+        if is_lost and units.curved and sample is _sampled:
+            cloud, errors[catalogues] = _adapted(density, origin, allowed[catalogues])
         for table, x in zip(tables, units.values(cloud.points).T, strict=True):
             table[:, catalogues] = weighted_quantiles(x, cloud.weights, _LEVELS)
         return cloud
 
-    first = shared = fill(np.arange(allowed.size), origin)
-    for index in np.flatnonzero(errors > allowed) if allowed.size > 1 else ():
-        own = fill(np.array([index]), shared.points[shared.log_values[:, index].argmax()])
-        first = first if index else own
+    if sample is _adapted and allowed.size <= _FEW:
+        first, *_ = [fill(np.array([index]), origin) for index in range(allowed.size)]
+    else:
+        first = shared = fill(np.arange(allowed.size), origin)
+        for index in np.flatnonzero(errors > allowed) if allowed.size > 1 else ():
+            own = fill(np.array([index]), shared.points[shared.log_values[:, index].argmax()])
+            first = first if index else own
     points, weights = units.values(first.points), first.weights[:, 0].copy()
     # The density in the parameters themselves, and not in these units.
     heights = first.log_values[:, 0] + np.sum(first.points**2, axis=1) / 2 + units.log_prior(points)

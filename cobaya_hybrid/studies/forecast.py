@@ -15,6 +15,7 @@ from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.runs import Recipe, held
 from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.studies.omissions import omission_shifts
+from cobaya_hybrid.studies.truth import check_truth
 
 _MAX_SPLITS = 6
 
@@ -211,6 +212,7 @@ def forecast(
     # One run at a time, as each can fill much of the memory.
     for kind in kinds:
         run = recipe.changed(kind).run(data)
+        check_truth(run, truth)
         result.errors[kind] = _errors(run, truth)
         if is_stated or len(run.priors) == 2:
             levels = _quantiles(run, truth).items()
@@ -223,7 +225,12 @@ def forecast(
             table |= {kind: shifts} if shifts else {}
         del run
         for name in naming.samples if len(naming.samples) > 1 else ():
-            alone = recipe.changed(kind, samples=[name]).run(data)
+            try:
+                alone = recipe.changed(kind, samples=[name]).run(data)
+            except InputError:
+                if is_stated:  # its cuts may leave this sample nothing of its own
+                    continue
+                raise
             result.alone.setdefault(name, {})[kind] = _errors(alone, truth)
     if result.splits:
         result.splits[:0] = _lower_splits(data, truth, recipe, result.splits[0].k_hyb)

@@ -75,11 +75,16 @@ class StatedRun:
         return {"renames": CAMB.get_defaults()["renames"], **block}
 
     @property
-    def _cosmology(self) -> list[str]:
-        """The parameters that CAMB takes, and then those behind them."""
+    def _taken(self) -> list[str]:
+        """The parameters that CAMB takes."""
         known = {*camb.get_valid_numerical_params(), *self._camb["renames"], "sigma8"}
-        given = [n for n, x in self.params.items() if n in known and {"prior", "value"} & set(x)]
-        found = behind([name for name in given if not self.params[name].get("drop")], self.params)
+        given = {n: x for n, x in self.params.items() if n in known and {"prior", "value"} & set(x)}
+        return [name for name, entry in given.items() if not entry.get("drop")]
+
+    @property
+    def _cosmology(self) -> list[str]:
+        """Those, and then the parameters behind them."""
+        found = behind(self._taken, self.params)
         for name in found:
             if not {"prior", "value"} & set(self.params.get(name, ())):
                 raise InputError(f"params: the cosmology needs {name}, which has no value or prior")
@@ -88,21 +93,13 @@ class StatedRun:
     def _theories(self, data: Dataset) -> tuple[Theories | None, str | None]:
         """The run's theories if they are fixed and not the fiducial ones, and what to say of it."""
         params = {name: self.params[name] for name in self._cosmology}
+        held = "the cosmology is held at the fiducial one."
         if sampled := [name for name, entry in params.items() if "prior" in entry]:
-            return (
-                None,
-                f"The run samples {', '.join(sampled)}; the cosmology is held at the fiducial one.",
-            )
+            return None, f"The run samples {', '.join(sampled)}; {held}"
         if self._camb.get("external_primordial_pk") or self._camb.get("class"):
-            return (
-                None,
-                "The run has its own theory code; the cosmology is held at the fiducial one.",
-            )
-        values = Parameterization({n: {"value": x["value"]} for n, x in params.items()}).to_input(
-            {}
-        )
-        known = camb.get_valid_numerical_params() | {*self._camb["renames"], "sigma8"}
-        taken = {n: x for n, x in values.items() if n in known and not params[n].get("drop")}
+            return None, f"The run has its own theory code; {held}"
+        fixed = Parameterization({name: {"value": x["value"]} for name, x in params.items()})
+        taken = {name: x for name, x in fixed.to_input({}).items() if name in self._taken}
         if not taken or (stated := camb_arguments(self._camb, taken)) == data.survey["fiducial"]:
             return None, None
         epochs = {name: each.geometry.theory.epochs for name, each in data.by_name.items()}
@@ -139,7 +136,7 @@ class StatedRun:
             if any("prior" in params[name] for name in cosmology):
                 params |= {name: {"value": fiducial.get(name, np.nan)} for name in cosmology}
             if {**instance.defaults, **instance.given}.get("blinded") or data.seal:
-                params |= _unblinded(naming, params)
+                params |= _unblinded(naming, params, self.priors)
             has_defaults = not (instance.given.get("params") or instance.given.get("input_params"))
             recipe = Recipe(instance.kind, options, params, self.priors, theories, has_defaults)
             run = recipe.run(data)
@@ -160,18 +157,38 @@ def _naming(location: Path) -> Iterator[None]:
         raise InputError(f"--run {location}: {text}") from None
 
 
-def _unblinded(naming: Naming, params: Entries) -> Entries:
-    """The usual priors of what is blinded, which are those that `unblind` cuts a chain to."""
+def _unblinded(naming: Naming, params: Entries, priors: Mapping[str, Any]) -> Entries:
+    """The usual priors of what is blinded, which are those that `unblind` cuts a chain to.
+
+    A study takes the true value, so any other prior or tie on it could show the offset.
+    """
     rows = {name: row for name, row in naming.inputs.items() if row.is_blinded}
-    if fixed := [name for name in rows if "value" in params.get(name, ())]:
-        raise InputError(f"{fixed[0]}: the run is blinded, so a study needs it to be sampled")
+    users = [
+        *naming.inputs.keys() - rows.keys(),
+        *(n for x in priors.values() for n in arguments(x)),
+    ]
+    for name in rows:
+        prior = params.get(name, {}).get("prior", {} if name not in params else None)
+        is_flat = prior is not None and (
+            not isinstance(prior, Mapping) or prior.get("dist", "uniform") == "uniform"
+        )
+        if not is_flat or name in behind(users, params):
+            raise InputError(
+                f"{name}: the data are blinded, so it must be sampled with a flat prior, and no "
+                "other prior or parameter may depend on it; add that after `unblind`"
+            )
     return {name: {"prior": usual_prior(row, False)} for name, row in rows.items()}
 
 
 def _check_run(run: Run) -> None:
     if not run.priors:
         raise InputError("it samples no parameter of this likelihood")
-    inputs = run.inputs({name: float(prior.median()) for name, prior in run.priors.items()})
+    middle = {name: float(prior.median()) for name, prior in run.priors.items()}
+    try:
+        inputs = run.inputs(middle)
+        run.log_external(np.array([[*middle.values()]]))
+    except Exception as error:  # the user's own code
+        raise InputError(f"a function in its `params` or `prior` fails: {error!r}") from None
     needed = {*run.varied, *run.constants, *(name for _, names in run.external for name in names)}
     if any(np.isnan(inputs[name]) for name in needed):
         unknown = ", ".join(

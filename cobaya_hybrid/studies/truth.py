@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cobaya_hybrid.base.errors import InputError
+from cobaya_hybrid.base.notices import warn
 from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.inference.run import Run
@@ -25,7 +26,7 @@ def _is_of_field(row: Parameter) -> bool:
 def _of_run(run: Run) -> dict[str, float]:
     """What a run takes to be true: its `asimov`, or its fixed values and its priors' centres.
 
-    A flat prior on f_NL, on a bias or on b_phi says nothing, and nor does any on the first two.
+    A default says nothing. Nor does a flat prior on the response, or any on f_NL or on a bias.
     """
     rows, prefix = run.naming.inputs, run.naming.prefix
     if (asimov := run.fit.options.asimov) is not None:
@@ -33,14 +34,31 @@ def _of_run(run: Run) -> dict[str, float]:
         given = {name if name in rows else prefix + name: x for name, x in asimov.items()}
         return {n: row.default for n, row in rows.items() if row.name == "p_png"} | given
     values = run.constants | {name: run.inputs(run.start)[name] for name in run.varied}
-    telling = [n for n, prior in run.priors.items() if prior.dist.name != "uniform"]
-    open_ones = [n for n in run.varied if rows[n].limits]
-    silent = [n for n in open_ones if rows[n].name != "b_phi" or n not in telling]
-    return {
-        n: x
-        for n, x in values.items()
-        if n not in silent and (x != rows[n].default or rows[n].role == "response")
-    }
+    telling = [name for name, prior in run.priors.items() if prior.dist.name != "uniform"]
+    stated = {}
+    for name, value in values.items():
+        row = rows[name]
+        if name in run.constants:
+            is_stated = bool(row.limits) or value != row.default
+        elif row.name in ("p_png", "b_phi"):
+            is_stated = bool(telling) and (name in telling or name not in run.priors)
+        else:
+            is_stated = not row.limits and value != row.default
+        stated |= {name: value} if is_stated else {}
+    return stated
+
+
+def check_truth(run: Run, truth: Mapping[str, float]) -> None:
+    """Warn of a truth that the `run` cannot return."""
+    point = run.nearest(truth)
+    inputs, known = run.inputs(point), [name for name in run.varied if name in truth]
+    advice = "which can bias its fits; --b1, --fnl, --p-png and `fiducial_bias` set the truth"
+    if misses := [
+        n for n in known if not math.isclose(inputs[n], truth[n], rel_tol=1e-3, abs_tol=1e-6)
+    ]:
+        warn(f"the true {', '.join(misses)} break the run's ties, {advice}")
+    if beyond := [name for name, prior in run.priors.items() if not prior.pdf(point[name])]:
+        warn(f"the true {', '.join(beyond)} is outside the run's prior, {advice}")
 
 
 @dataclass(frozen=True)

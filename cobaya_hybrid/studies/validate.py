@@ -7,13 +7,13 @@ import numpy as np
 
 from cobaya_hybrid.base.arrays import FloatArray
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.notices import warn
 from cobaya_hybrid.inference.options import paper_options
 from cobaya_hybrid.inference.run import Point, Run, scores
 from cobaya_hybrid.likelihoods.runs import Recipe, held
 from cobaya_hybrid.posterior.marginals import LEVELS, Posterior
 from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.storage.dataset import Dataset, Reading
+from cobaya_hybrid.studies.truth import check_truth
 
 _MASS = LEVELS[2] - LEVELS[0]
 _MOST_LISTED = 50  # more mocks have their fits in the JSON file alone
@@ -124,8 +124,6 @@ def true_point(run: Run, truth: Point) -> dict[str, float]:
     """The true values of those sampled parameters that have one, in themselves or through a tie."""
     point = run.nearest(truth)
     inputs, known = run.inputs(point), [name for name in run.varied if name in truth]
-    if misses := [n for n in known if not np.isclose(inputs[n], truth[n], 1e-3, 1e-6)]:
-        warn(f"the true {', '.join(misses)} break the run's ties, which can bias its fits")
 
     def matters(name: str) -> bool:
         moved = run.inputs(point | {name: point[name] + run.priors[name].std() / 100})
@@ -217,6 +215,7 @@ def validate(
             raise InputError(
                 "--run: it samples neither f_NL nor a bias, whose truths the mocks have"
             )
+        check_truth(run, truth)
         found = run.posteriors(readings, truth)
         result.summaries.extend(_summaries(method, run, readings, truth, found))
         result.fits.extend(_mock_fits(method, list(named), found, point))

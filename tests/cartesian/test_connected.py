@@ -1,5 +1,6 @@
 """The covariance beyond Gaussian, against Eulerian perturbation theory and closed forms."""
 
+from dataclasses import replace
 from itertools import combinations, pairwise, permutations
 from math import factorial, prod
 
@@ -16,7 +17,7 @@ from cobaya_hybrid.cartesian.connected import Halos, _response, _Terms, connecte
 from cobaya_hybrid.cartesian.long_waves import Windows
 from cobaya_hybrid.physics.vertices import Vertices, lagrangian_biases
 from cobaya_hybrid.selection.function import Footprint, Selection
-from cobaya_hybrid.selection.mask import BoxMask
+from cobaya_hybrid.selection.mask import BoxMask, PixelMask
 from cobaya_hybrid.survey.samples import read_samples
 
 RADIUS = 400.0
@@ -173,10 +174,22 @@ def test_two_poisson_samples_of_a_lognormal_box_correlate_their_bins_as_predicte
 
     monkeypatch.setattr(Windows, "long_waves", lambda _, x, *rest: np.zeros((len(x), 2) * 2))
     halos = {n: Halos(ball(numbers[n] / VOLUME), lognormal(b), 1.0) for n, b in biases.items()}
-    found = connected_covariance(halos, keys, Bins.published(rules @ k.ravel(), None), [0])
+    norms = {key: numbers[key[0]] * numbers[key[-1]] / VOLUME for key in keys}
+    found = connected_covariance(halos, norms, Bins.published(rules @ k.ravel(), None), [0])
     errors = np.sqrt(np.outer(measured.diagonal()[::2], measured.diagonal()[1::2]) / count)
     assert (found[::2, 1::2] > 3 * errors).all()
     assert (np.abs(measured - found)[::2, 1::2] < 3 * errors + 0.1 * found[::2, 1::2]).all()
+
+
+def test_small_holes_scale_the_terms_as_they_scale_the_measured_power():
+    """They thin the sample as an even mask does, but leave 0.8 of the power under its norm."""
+    holes = (np.random.default_rng(0).random(12 * 512**2) < 0.8).astype(float)
+    found = []
+    for mask in (holes, np.full(12, 0.8)):
+        selection = replace(ball(), footprint=Footprint(PixelMask(mask)))
+        halos = {"a": Halos(selection, Vertices(amplitude, lagrangian_biases(3), 0.0), 1.0)}
+        found.append(connected_covariance(halos, {("a",): selection.norm}, BINS, [0]))
+    np.testing.assert_allclose(found[0], 0.8**2 * found[1], rtol=0.03)
 
 
 def test_the_key_adds_a_correlated_part_to_any_analytic_covariance():

@@ -117,3 +117,13 @@ def test_a_thin_curved_sheet_among_many_parameters_is_followed():
     assert found.is_sure.all()
     np.testing.assert_allclose(first, peaks + 0.5 * np.array([[-1], [0], [1]]), atol=0.05)
     np.testing.assert_allclose(np.subtract(others, [[-1], [0], [1]]), 0, atol=0.1)
+
+
+def test_an_edge_of_the_likelihood_within_a_normal_prior_is_followed():
+    def loglike(first, scale):
+        return np.where(scale > 0, -((first - scale) ** 2) / 2, -np.inf)
+
+    found = fitted(loglike, [stats.uniform(-20, 40), stats.norm(0.5, 1)], [0, 1])
+    expected = stats.truncnorm(-0.5, np.inf, 0.5, 1).ppf(LEVELS)
+    assert found.is_sure.all()
+    np.testing.assert_allclose(found.marginals["b"].quantiles()[:, 0], expected, atol=0.07)

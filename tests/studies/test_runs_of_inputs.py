@@ -19,7 +19,9 @@ from cobaya_hybrid.posterior.cloud import weighted_quantiles
 from cobaya_hybrid.posterior.marginals import LEVELS
 from cobaya_hybrid.studies.changes import changes, narrowed
 from cobaya_hybrid.studies.stated_run import StatedRun
+from cobaya_hybrid.studies.truth import check_truth
 from cobaya_hybrid.studies.validate import true_point
+from cobaya_hybrid.survey.blinding import sealed
 
 COLUMNS = {"ra": "RA", "dec": "DEC", "redshift": "Z"}
 NORMAL = {"dist": "norm", "loc": 0.7, "scale": 0.2}
@@ -158,9 +160,10 @@ def test_a_truth_that_breaks_a_tie_is_warned_of():
     written()
     with collected() as warnings:
         assert true_point(stated()[0], {"n_a_b1": 2, "n_b_b1": 1.6}) == pytest.approx({"bias": 2})
-        assert not warnings
-        true_point(stated()[0], {"n_a_b1": 2, "n_b_b1": 2})
-    assert "break the run's ties" in warnings[0]
+        for a, b in ((2, 1.6), (2, 2), (5, 4)):
+            check_truth(stated()[0], {"n_a_b1": a, "n_b_b1": b})
+    assert len(warnings) == 2 and "break the run's ties" in warnings[0]
+    assert "bias is outside the run's prior" in warnings[1]
 
 
 def test_no_change_of_stability_adds_data_to_a_run():
@@ -168,10 +171,12 @@ def test_no_change_of_stability_adds_data_to_a_run():
     ours, _, recipe = stated()
     found = [change for change in changes(ours.fit) if change[0] != "without"]
     assert ("l_min", 2) not in found and ("samples", ["a"]) in found
+    with pytest.raises(InputError, match="no spectrum of b alone"):
+        narrowed(recipe, *found.pop(found.index(("samples", ["b"]))))
     for change in found:
         fit = narrowed(recipe, *change).run(ours.fit.data).fit
         assert fit.modes.count <= ours.fit.modes.count
-        assert set(fit.multipoles.spectra) <= set(ours.fit.multipoles.spectra) or change[1] == ["b"]
+        assert set(fit.multipoles.spectra) <= set(ours.fit.multipoles.spectra)
         for each in fit.multipoles.spectra.values():
             assert (
                 0.012
@@ -188,6 +193,7 @@ def test_no_change_of_stability_adds_data_to_a_run():
         ({"params": {"n_b_b1": "lambda other: other"}}, "other is needed"),
         ({"params": {"nrun": free(0, 1), "n_b_b1": "lambda nrun: nrun"}}, "need nrun"),
         ({"params": {"fnl": 0, "bias": 2}}, "samples no parameter"),
+        ({"params": {"n_b_b1": "lambda bias: bias.nope"}}, "fails: AttributeError"),
         ({"kmax": 0.1}, "did you mean 'k_max'"),
         ({"kind": "Other"}, "no likelihood of cobaya_hybrid"),
     ],
@@ -196,6 +202,31 @@ def test_an_input_that_cannot_be_followed_is_refused(given, message):
     written(**given)
     with pytest.raises(InputError, match=f"^--run input.yaml: .*{message}"):
         stated()
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"prior": {"cmb": "lambda fnl: -((fnl / 5) ** 2) / 2"}},
+        {"params": {"fnl": {"prior": NORMAL}}},
+        {"params": {"fnl": 0}},
+        {"params": {"x": "lambda fnl: fnl / 1e3", "n_a_p_png": "lambda x: x"}},
+    ],
+)
+def test_nothing_may_tie_a_blinded_fnl_to_a_known_value(given):
+    blinded = load("data").with_seal(sealed("a phrase"))
+    written({"fnl": free(-2500, 2500)})
+    recipe = StatedRun.read(Path("input.yaml"), None).recipe(blinded)[0]
+    assert recipe.run(blinded).priors["fnl"].support() == (-1000, 1000)
+    written(**given)
+    with pytest.raises(InputError, match="the data are blinded"):
+        StatedRun.read(Path("input.yaml"), None).recipe(blinded)
+
+
+def test_a_free_response_is_bounded_by_its_prior():
+    written({"n_b_b_phi": "lambda n_a_b_phi: n_a_b_phi"}, png="free")
+    errors = np.sqrt(run_covariance(stated()[0], {"fnl": 0, "bias": 2, "n_a_b_phi": 4}).diagonal())
+    assert errors[list(stated()[0].priors).index("n_a_b_phi")] == pytest.approx(30 / 12**0.5)
 
 
 def test_one_of_several_likelihoods_is_chosen_by_its_name():
