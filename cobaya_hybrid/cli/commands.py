@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.notices import note
+from cobaya_hybrid.base.notices import about, note
 from cobaya_hybrid.files.text.decoding import decoded
 from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.storage.atomic import check_file_target, whole
@@ -52,6 +52,9 @@ def _study(args: Namespace) -> SurveyKeys:
     tracers, members = flags.truth(samples)[1], {}
     for name, keys in samples.members.items():
         bias = keys.fiducial_bias or tracers[name].b1
+        if not (keys.fiducial_bias or args.b1):
+            with about(name):
+                note(f"neither `fiducial_bias` nor --b1 is given, so b1 defaults to {bias:g}")
         members[name] = keys.model_copy(update={"fiducial_bias": bias})
     return replace(samples, members=members)
 
@@ -103,6 +106,7 @@ def _report(result: Any, args: Namespace) -> None:
     if args.output:
         with whole(args.output, args.force) as draft:
             draft.write_text(json.dumps(asdict(result), indent=1), encoding="utf-8")
+        note(f"wrote {args.output}")
 
 
 def prepare(args: Namespace, team: Team) -> None:
@@ -172,7 +176,8 @@ def validate(args: Namespace, team: Team) -> None:
         if args.output:
             from cobaya_hybrid.report.pulls import write_pulls
 
-            for line in write_pulls(result, args.output.with_suffix(""), _look(args)):
+            symbols = stated.symbols if stated else {}
+            for line in write_pulls(result, symbols, args.output.with_suffix(""), _look(args)):
                 note(line)
 
     with threadpool_limits(1):

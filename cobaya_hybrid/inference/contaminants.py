@@ -83,7 +83,7 @@ def foregrounds(data: Dataset, sample: str) -> Iterator[Family]:
 
     def family(label: str, vectors: Callable[[ModeSpace], FloatArray], remedy: str) -> Family:
         if sample:
-            label, remedy = f"{sample}: {label}", f"{remedy} for {sample}"
+            label, remedy = f"{data.label_of((sample,))}: {label}", f"{remedy} for {sample}"
         return Family("angular", label, vectors, remedy, sample)
 
     if not is_blind:

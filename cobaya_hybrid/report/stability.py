@@ -12,7 +12,15 @@ from threadpoolctl import threadpool_limits
 
 from cobaya_hybrid.machine.parallel import Team
 from cobaya_hybrid.report.chains.tables import aligned
-from cobaya_hybrid.report.figures.style import GREY, INK, MODES, MULTIPOLES, Look, new_figure
+from cobaya_hybrid.report.figures.style import (
+    GREY,
+    INK,
+    MODES,
+    MULTIPOLES,
+    Look,
+    literal,
+    new_figure,
+)
 from cobaya_hybrid.report.outputs import beside, figure_files, write_files
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.studies.stability import DRAWS, LEVEL, TELLING, Stability, StabilityTest
@@ -25,7 +33,11 @@ _LOOKS = {
     "radial": "It looks radial, as a wrong n(z) does.",
     None: "It looks neither angular nor radial.",
 }
-_COLOURS = {"k_min": MULTIPOLES[0], "k_max": MULTIPOLES[0], "samples": INK}
+_BINS = "fewer bins", MULTIPOLES[0]
+_KINDS = {"k_min": _BINS, "k_max": _BINS, "samples": ("fewer samples", INK)}
+_UNIT = r"\,h\,\mathrm{Mpc}^{-1}"
+_SYMBOLS = {"l_min": r"$\ell \geq %s$", "n_min": r"$n \geq %s$"}
+_SYMBOLS |= {f"k_{x}": rf"$k_\mathrm{{{x}}} = %s{_UNIT}$" for x in ("hyb", "min", "max")}
 
 
 def _probability(result: Stability) -> str:
@@ -80,7 +92,7 @@ def stability_table(result: Stability, name: str, is_blinded: bool = False) -> s
         for pair in result.comparisons:
             sides = [estimate(*side) for side in pair.estimates if not is_blinded]
             rows.append([pair.label, *sides, f"{pair.sigma:+z.1f}"])
-        lines += ["", *aligned(rows)]
+        lines += ["", *aligned(rows), "Sigma is from the whole ln L curves, which may be skewed."]
     if result.patterns:
         rows = [["in the modes", "dof", "chi2", "sigma", "at their own fit", "sigma"]]
         rows[0] += ["amplitude / error", "evidence"]
@@ -92,17 +104,27 @@ def stability_table(result: Stability, name: str, is_blinded: bool = False) -> s
     return "\n".join([*lines, "", f"Overall probability: {_probability(result)}", verdict(result)])
 
 
+def _tick(shift: Shift) -> str:
+    if shift.option in _SYMBOLS:
+        return _SYMBOLS[shift.option] % shift.label.partition(": ")[2]
+    return literal(f"without {shift.left_out}" if shift.left_out else shift.label)
+
+
 def _draw_shifts(axes: Axes, result: Stability) -> None:
     for row, each in enumerate(result.shifts):
         for reach, shade in ((2, "0.88"), (1, "0.72")):
             width, label = reach * each.scatter, f"expected, {reach}$\\sigma$" if not row else None
             axes.barh(row, 2 * width, 0.6, each.expected - width, color=shade, label=label)
-        axes.plot(each.shift, row, "o", color=_COLOURS.get(each.option, MODES))
+        kind, colour = _KINDS.get(each.option, ("fewer modes", MODES))
+        is_new = kind not in axes.get_legend_handles_labels()[1]
+        axes.plot(each.shift, row, "o", color=colour, label=kind if is_new else None)
     axes.axvline(0, color=GREY, lw=0.6)
-    axes.set_yticks(range(len(result.shifts)), [each.label for each in result.shifts])
+    axes.set_yticks(range(len(result.shifts)), [*map(_tick, result.shifts)])
     axes.set_xlabel(r"shift of $f_\mathrm{NL}$")
     axes.invert_yaxis()
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small"
+    )
 
 
 def _draw_sigmas(axes: Axes, sigmas: Sequence[tuple[str, float]], is_signed: bool) -> None:
@@ -121,7 +143,7 @@ def stability_figure(result: Stability, look: Look) -> Figure:
     patterns = [(each.label, each.evidence) for each in result.patterns]
     others = [(rows, rows is pairs) for rows in (pairs, patterns) if rows]
     counts = [len(result.shifts) + 1, *(len(rows) + 1 for rows, _ in others)]
-    figure = new_figure(7, 1.6 + 0.32 * sum(counts))
+    figure = new_figure(7, 1.8 + min(0.32 * sum(counts), max(7.5, 0.18 * sum(counts))))
     panels = figure.subplots(len(counts), squeeze=False, height_ratios=counts)[:, 0]
     for axes in panels:
         axes.use_sticky_edges = False
@@ -129,7 +151,8 @@ def stability_figure(result: Stability, look: Look) -> Figure:
     for axes, (rows, is_signed) in zip(panels[1:], others, strict=True):
         _draw_sigmas(axes, rows, is_signed)
     if look.notes:
-        figure.supxlabel(f"Overall probability: {_probability(result)}", size="small", color=GREY)
+        text = f"Overall probability: {_probability(result)}. {verdict(result).partition('.')[0]}."
+        figure.supxlabel(text, size="small", color=GREY)
     return figure
 
 

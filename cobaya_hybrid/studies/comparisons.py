@@ -147,9 +147,10 @@ def _parts(fit: Fit) -> Iterator[tuple[str, str | None, FloatArray, FloatArray]]
         if first.size and second.size:
             yield label, remedy, first, second
     for name in names if len(names) > 2 else names[:-1]:
-        rest, span = " and ".join(each for each in names if each != name), fit.modes.spans[name]
+        rest = "the rest" if len(names) > 2 else fit.data.label_of((names[-1],))
+        label, span = f"{fit.data.label_of((name,))} against {rest}", fit.modes.spans[name]
         axes = np.eye(fit.modes.packing.size)
-        yield f"{name} against {rest}", remedy, axes[:, span], np.delete(axes, span, axis=1)
+        yield label, remedy, axes[:, span], np.delete(axes, span, axis=1)
 
 
 class Comparer:

@@ -15,7 +15,7 @@ from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.runs import Recipe, held
 from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.studies.omissions import omission_shifts
-from cobaya_hybrid.studies.truth import check_truth
+from cobaya_hybrid.studies.truth import check_truth, described
 
 _MAX_SPLITS = 6
 
@@ -57,10 +57,9 @@ class Forecast:
     def _sample_table(self) -> list[str]:
         rows = {f"{name} alone": errors for name, errors in self.alone.items()}
         rows["all together"] = self.errors
-        width = max(map(len, rows))
-        lines = [
-            f"sigma({self._lead})".ljust(width) + "".join(f"{kind:>12}" for kind in self.errors)
-        ]
+        head = "sigma(bphi_fnl)" if self._lead.endswith("bphi_fnl") else f"sigma({self._lead})"
+        width = max(map(len, [head, *rows]))
+        lines = [head.ljust(width) + "".join(f"{kind:>12}" for kind in self.errors)]
         for name, errors in rows.items():
             cells = (f"{next(iter(each.values())):12.4g}" for each in errors.values())
             lines.append(name.ljust(width) + "".join(cells))
@@ -109,12 +108,15 @@ class Forecast:
             (self.errors, self.widths, self.medians),
         )
         lines = ["parameter".ljust(width) + "".join(f"{x:>12}" for x in ("sigma", "68%", "median"))]
-        return lines + [
-            n.ljust(width) + "".join(f"{x[kind][n]:12.4g}" for x in columns) for n in errors
-        ]
+        for name, error in errors.items():
+            digits = max(0, 2 - int(np.floor(np.log10(error))))
+            lines.append(
+                name.ljust(width) + "".join(f"{x[kind][name]:z12.{digits}f}" for x in columns)
+            )
+        return lines
 
     def __str__(self) -> str:
-        truth = ", ".join(f"{name} = {value:g}" for name, value in self.truth.items())
+        truth = described(self.truth)
         redshift = "" if self.alone else f", z = {self.effective_z:.3f}"
         lines = [
             *self.run,

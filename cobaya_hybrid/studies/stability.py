@@ -45,6 +45,7 @@ class Shift:
     error: float  # half of this fit's own central 68% interval
     expected: float  # the mean shift of the drawn surveys
     scatter: float
+    left_out: str = ""  # the label of the sample that this fit lacks, if any
 
     @property
     def sigma(self) -> float:
@@ -199,7 +200,9 @@ class StabilityTest:
             moves, own = median - whole, float(high[0] - low[0]) / 2
             mean = float(moves[1:].mean())
             scatter = float(np.hypot(moves[1:].std(), _LEAST_SCATTER * error))
-            shifts.append(Shift(change[0], describe(change), float(moves[0]), own, mean, scatter))
+            lost = self._data.label_of(tuple(self.whole.fit.fields.keys() - run.fit.fields.keys()))
+            numbers = float(moves[0]), own, mean, scatter
+            shifts.append(Shift(change[0], describe(change), *numbers, lost))
             departures.append(np.abs(moves - mean) / scatter)
         if not shifts:
             raise InputError("these data have too few bins for any cut to be changed")

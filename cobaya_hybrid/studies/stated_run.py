@@ -70,6 +70,11 @@ class StatedRun:
         return cls(location, info, chosen, params, priors)
 
     @property
+    def symbols(self) -> dict[str, str]:
+        """The LaTeX of each parameter that has any."""
+        return {name: str(x["latex"]) for name, x in self.params.items() if x.get("latex")}
+
+    @property
     def _camb(self) -> Mapping[str, Any]:
         block = (self.info.get("theory") or {}).get("camb") or {}
         return {"renames": CAMB.get_defaults()["renames"], **block}

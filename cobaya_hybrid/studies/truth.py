@@ -48,6 +48,13 @@ def _of_run(run: Run) -> dict[str, float]:
     return stated
 
 
+def described(truth: Mapping[str, float]) -> str:
+    """The true values in a line, without the defaults that a joint survey would repeat."""
+    usual = {("_p_png", 1), ("_f_scale", 1)}
+    shown = [n for n, x in truth.items() if not any(n.endswith(a) and x == b for a, b in usual)]
+    return ", ".join(f"{name} = {truth[name]:g}" for name in shown)
+
+
 def check_truth(run: Run, truth: Mapping[str, float]) -> None:
     """Warn of a truth that the `run` cannot return."""
     point = run.nearest(truth)

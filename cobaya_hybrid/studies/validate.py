@@ -13,7 +13,7 @@ from cobaya_hybrid.likelihoods.runs import Recipe, held
 from cobaya_hybrid.posterior.marginals import LEVELS, Posterior
 from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.storage.dataset import Dataset, Reading
-from cobaya_hybrid.studies.truth import check_truth
+from cobaya_hybrid.studies.truth import check_truth, described
 
 _MASS = LEVELS[2] - LEVELS[0]
 _MOST_LISTED = 50  # more mocks have their fits in the JSON file alone
@@ -63,7 +63,10 @@ class Validation:
         name, cells = next(iter(self.fits[0].pulls)), dict[str, list[str]]()
         for fit in self.fits:
             low, median, high = fit.quantiles[name]
-            estimate = f"{median:z.4g} +{high - median:.3g} -{median - low:.3g}"
+            digits = max(0, 1 - int(np.floor(np.log10((high - low) / 2))))
+            estimate = (
+                f"{median:z.{digits}f} +{high - median:.{digits}f} -{median - low:.{digits}f}"
+            )
             cells.setdefault(fit.mock, []).append(f"{estimate:>24} {fit.pulls[name]:+z6.2f}")
         methods = dict.fromkeys(fit.method for fit in self.fits)
         rows = [("mock", [f"{f'{each} {name}':>24}   pull" for each in methods]), *cells.items()]
@@ -71,7 +74,7 @@ class Validation:
         return ["", *(mock.ljust(width) + "".join(row) for mock, row in rows)]
 
     def __str__(self) -> str:
-        truth = ", ".join(f"{name} = {value:g}" for name, value in self.truth.items())
+        truth = described(self.truth)
         error = np.sqrt(0.683 * 0.317 / self.mocks)
         width = max(len("parameter"), *(len(row.parameter) for row in self.summaries))
         lines = [
