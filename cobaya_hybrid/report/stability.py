@@ -23,7 +23,7 @@ from cobaya_hybrid.report.figures.style import (
 )
 from cobaya_hybrid.report.outputs import beside, figure_files, write_files
 from cobaya_hybrid.storage import store
-from cobaya_hybrid.studies.stability import DRAWS, LEVEL, TELLING, Stability, StabilityTest
+from cobaya_hybrid.studies.stability import DRAWS, LEVEL, TELLING, Shift, Stability, StabilityTest
 from cobaya_hybrid.studies.stated_run import StatedRun
 
 # Threads slow the factorisation of a smaller covariance, many times over on a busy machine.
