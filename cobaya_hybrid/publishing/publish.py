@@ -15,6 +15,7 @@ from cobaya_hybrid.likelihoods.classes import CLASSES
 from cobaya_hybrid.likelihoods.inputs import Instance, our_instances, read_input
 from cobaya_hybrid.publishing import output
 from cobaya_hybrid.publishing.archive import checked_url, write_archive
+from cobaya_hybrid.publishing.contents import tied
 from cobaya_hybrid.publishing.names import check_name, class_names
 from cobaya_hybrid.publishing.places import find_data, folder_name
 from cobaya_hybrid.publishing.record import URL_FILE, Member, Publication
@@ -102,6 +103,8 @@ def _report(publication: Publication, needs: list[str]) -> None:
     for key, value in publication.reference["loglike"].items():
         note(f"{publication.cobaya_name(key)}: the reference ln L is {value:.4f}")
     note(f"sampled: {', '.join(publication.reference['point']) or 'nothing'}")
+    for name, function in tied(publication).items():
+        note(f"tied: {name} = {function}")
     if publication.prior:
         note(f"with the priors: {', '.join(publication.prior)}")
     if needs:
@@ -131,11 +134,15 @@ def publish(
     output.check_output(target, force)
     publication, folders, needs = _gathered(origin, read_input(origin), name, description)
     file = f"{name}_data.tar.gz"
+    data = {
+        key: store.load(folders[folder_name(name, each.data_checksum)])
+        for key, each in publication.members.items()
+    }
     with whole(target, force) as draft:
         (draft / name).mkdir(parents=True)
         publication = replace(publication, archive=write_archive(folders, draft / file))
         url = url or output.earlier_url(target, name, draft / file)
-        for path, text in package_texts(publication, release, url, citation, needs).items():
+        for path, text in package_texts(publication, data, release, url, citation, needs).items():
             (draft / path).write_text(text, encoding="utf-8", newline="\n")
         output.check_output(target, force)  # files may have come since
         output.finish(draft, target, name)

@@ -1,11 +1,13 @@
 """The text of a package's files. A user's words go only into data files, never into its code."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from cobaya_hybrid import __version__
 from cobaya_hybrid.likelihoods.classes import HybridLikelihood
+from cobaya_hybrid.publishing.contents import contents, example_input, plain
 from cobaya_hybrid.publishing.record import CITATION, RECORD, URL_FILE, Publication
+from cobaya_hybrid.storage.dataset import Dataset
 
 _OUR_BIBTEX = f"""\
 @misc{{cobaya_hybrid,
@@ -75,17 +77,18 @@ first installs the data from a copy of the archive.
 
 ## Use
 
-Add these blocks to a Cobaya input that has a cosmology and a sampler:
+This input runs at the survey's fiducial cosmology. Save it as `run.yaml`, and run
+`cobaya-run run.yaml --packages-path packages`. Or add its `likelihood` to an input of your own.
 
 ```yaml
-theory: {{camb: }}
-likelihood:
-{blocks}
-```
+{example}```
 {needs}
 `cobaya-doc {first}` lists the options and priors. Override an option in the likelihood's block,
 and a parameter in the top-level `params`.
 
+## Contents
+
+{contents}
 ## Cite
 
 `cobaya-bib {first}` prints the references, which are in `{name}/{citation}`.
@@ -93,7 +96,12 @@ and a parameter in the top-level `params`.
 
 
 def package_texts(
-    publication: Publication, release: str, url: str | None, bibtex: str, needs: Collection[str]
+    publication: Publication,
+    data: Mapping[str, Dataset],
+    release: str,
+    url: str | None,
+    bibtex: str,
+    needs: Collection[str],
 ) -> dict[str, str]:
     """Each file's text, by its path. `needs` are the parameters that users must supply."""
     name, members = publication.name, publication.members
@@ -111,12 +119,13 @@ def package_texts(
         ),
         "README.md": _README.format(
             name=name,
-            description=publication.description,
+            description=plain(publication.description),
             version=__version__,
             first=names[0],
             file=file,
             url_file=URL_FILE,
-            blocks="\n".join(f"  {each}:" for each in names),
+            example=example_input(publication),
+            contents=contents(publication, data),
             needs=needed if needs else "",
             citation=CITATION,
         ),

@@ -11,14 +11,17 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
+import cobaya
 import pytest
 from cobaya.bib import get_bib_info
 from cobaya.log import LoggedError
+from cobaya.yaml import yaml_load
 from surveys import DEMO, FIDUCIAL
 
-from cobaya_hybrid import InputError
+from cobaya_hybrid import InputError, load
 from cobaya_hybrid.publishing.archive import install_data
 from cobaya_hybrid.publishing.record import Publication
+from cobaya_hybrid.storage.store import save
 
 WORDS = '${HOME}: """ {name} \\N é \U0001f30c #1'
 BIBTEX = '@article{Ours, title = "{\\"Uber} é %s"}'
@@ -61,6 +64,27 @@ def check(monkeypatch, *words):
     with pytest.raises(SystemExit) as stop:
         runpy.run_module("demo_pk", run_name="__main__")
     return stop.value.code
+
+
+def test_the_readme_says_what_is_held_and_its_input_runs(team, tmp_path, capsys):
+    demo = load(DEMO)
+    save(replace(demo, survey=demo.survey | {"label": "<b> | *z* < 1"}), tmp_path / "data")
+    block = {CARTESIAN: {"data_dir": str(tmp_path / "data"), "k_max": 0.06}}
+    own = {"excess": {"prior": {"min": 2, "max": 3}}, "b1": "lambda excess: 1 + excess"}
+    team.release(team.input("told", block, params=FIDUCIAL | own | {"p_png": 1.6}), "told")
+    assert "tied: b1 = lambda excess: 1 + excess" in "".join(capsys.readouterr())
+    text = (team.folder / "told_package/README.md").read_text(encoding="utf-8")
+    assert {
+        rf"| - | \<b> \| \*z\* < 1 | {demo.geometry.theory.epochs.effective_z:.4g} |",
+        "| `excess` | `{min: 2, max: 3}` |",
+        "| `b1` | `lambda excess: 1 + excess` |",
+        "| `p_png` | `1.6` |",
+        "| `k_max` | `0.06` |",
+    } <= set(text.splitlines())
+    info = yaml_load(text.split("```yaml\n")[1].split("```")[0])
+    info["sampler"]["mcmc"] = {"max_samples": 5, "seed": 1, "measure_speeds": False}
+    sampler = cobaya.run(info, packages_path=team.packages, output=False)[1]
+    assert set(sampler.products()["sample"].sampled_params) == {"excess", "fnl"}
 
 
 def test_the_url_is_given_afterwards(team, package, serve, tmp_path, caplog):
