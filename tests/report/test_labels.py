@@ -6,16 +6,18 @@ from html import escape
 import cobaya
 import pytest
 from matplotlib.text import Text
-from surveys import FIDUCIAL, geometry, settings
+from surveys import DEMO, FIDUCIAL, geometry, settings
 
 from cobaya_hybrid import InputError, load, plot_data, plot_fit, plot_triangle
 from cobaya_hybrid.report.chains import best_fit
 from cobaya_hybrid.report.chains.assessment import assess
+from cobaya_hybrid.report.chains.labels import common_label
 from cobaya_hybrid.report.chains.saved_fit import saved_fits
-from cobaya_hybrid.report.chains.selection import read_chains
+from cobaya_hybrid.report.chains.selection import chosen_params, read_chains
 from cobaya_hybrid.report.chains.tables import latex_tables
 from cobaya_hybrid.report.chains.unblinding import unblind
 from cobaya_hybrid.report.data import inspection
+from cobaya_hybrid.report.figures.style import literal
 from cobaya_hybrid.storage.store import save
 from cobaya_hybrid.survey.blinding import Seal
 from cobaya_hybrid.survey.samples import read_samples
@@ -95,23 +97,65 @@ def test_a_joint_chain_shows_the_labels_unless_it_has_its_own_latex(joint, tmp_p
     assert "\n$B$ & " in text and r"(\ensuremath{\Lambda}\_1) & " in text
 
 
+@pytest.mark.parametrize(
+    ("labels", "others", "expected"),
+    [
+        (["LRG N 0.2 < z < 0.4", "LRG S 0.2 < z < 0.4"], ["ELG N"], "LRG 0.2 < z < 0.4"),
+        (["LRG 0.2 < z < 0.4", "LRG 0.4 < z < 0.6"], [], "LRG"),
+        (["LRG z < 1", "ELG z < 1"], [], "LRG z < 1 + ELG z < 1"),
+        (["LRG N", "LRG S"], ["LRG deep"], "LRG N + LRG S"),
+        (["LRG bin 1", "LRG bin 2"], [], "LRG bin 1 + LRG bin 2"),
+    ],
+)
+def test_what_labels_share_is_used_only_if_it_names_them(labels, others, expected):
+    assert common_label(labels, others) == expected
+
+
+def test_a_range_is_never_broken():
+    assert literal("(LRG NGC 0.2 < z < 0.45)", 19) == "(LRG NGC\n0.2 < z < 0.45)"
+    assert literal("LRG 0.2 < z < 0.45", 8) == "LRG\n0.2 < z < 0.45"
+
+
+@pytest.mark.parametrize(
+    ("labels", "tie", "expected"),
+    [
+        (("LRG NGC", "LRG SGC"), "n_b1", "LRG"),
+        (("LRG NGC", "LRG SGC"), "1.01 * n_b1", "LRG NGC"),
+        (None, "n_b1", "n + s"),
+    ],
+)
+def test_a_tied_bias_names_all_its_samples_and_follows_fnl(demo, tmp_path, labels, tie, expected):
+    like = {name: {"data_dir": str(DEMO), "prefix": f"{name}_"} for name in "ns"}
+    for name, label in zip("ns", labels or (), strict=False):
+        like[name] |= labelled(demo, label, tmp_path / name)
+    prefix = short_run(tmp_path / "c", like, {"n_b1": B1, "s_b1": f"lambda n_b1: {tie}"})
+    assert f"\n$b_1$ ({expected}) & " in table(prefix, ["n_b1"])
+    chains = read_chains(prefix, 0)
+    assert chains[0].sampled == ["n_b1", "fnl"]
+    assert chosen_params(chains, None) == ["fnl", "n_b1"]
+    assert chosen_params(chains, ["n_b1", "fnl"]) == ["n_b1", "fnl"]
+    with pytest.raises(InputError, match="'n_f_sigma8'; it is constant"):
+        chosen_params(chains, ["n_f_sigma8"])
+
+
 def test_inspect_shows_the_labels_and_keeps_the_names_for_files(joint, tmp_path, monkeypatch):
     for name in ("power", "correlation"):
         assert f"{RED} {TIMES} Λ_1" in drawn(plot_data(joint, name))
-    assert RED in drawn(plot_data(joint, sample="red", notes=False))
+    for name in ("power", "window"):
+        assert RED in drawn(plot_data(joint, name, "red", notes=False))
     monkeypatch.setattr(inspection, "image", lambda *_, **__: b"")
     look = inspection.Look(pdf=True)
     text = inspection.inspect_directory(joint, tmp_path / "page.html", False, look)
     assert f"{RED}: redshift" in text and f"{RED} x Λ_1" in text and "\x1b" not in text
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert f"<h2>{escape(RED)}: Sky" in page and "<b>" not in page
-    assert (tmp_path / "page_red_sky.pdf").is_file()
+    assert {"page_red_sky.pdf", "page_all_samples_power.pdf"} < {x.name for x in tmp_path.iterdir()}
 
 
 def test_a_lone_label_names_its_chain_before_and_after_unblinding(demo, tmp_path):
     like = {"a": labelled(demo, "LRG", tmp_path / "data", Seal.of("a phrase"))}
     prefix = short_run(tmp_path / "c", like, {"b1": B1})
-    assert "LRG (blinded)" in drawn(plot_fit(prefix))
+    assert "LRG (blinded) (not converged)" in drawn(plot_fit(prefix))
     list(unblind([str(prefix)], "a phrase", False))
     assert load(tmp_path / "data_unblinded").label_of(("",)) == "LRG"
     text = table(f"{prefix}_unblinded", ["b1"])

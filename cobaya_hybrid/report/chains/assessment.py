@@ -12,6 +12,8 @@ from cobaya_hybrid.report.chains.priors import Edge, leaned_edges
 from cobaya_hybrid.report.chains.saved_fit import SavedFit
 
 MIN_PROBABILITY = 1e-3
+_LONGER = "run it for longer: lower Rminus1_stop in its input, and give cobaya-run --resume"
+_MORE_POINTS = "run it with more live points"
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def all_warnings(assessments: Sequence[Assessment]) -> list[str]:
     """The chains' warnings: of convergence first, then of priors, then of the data and the fits."""
     warnings = [
         f"{each.chain.name} has not converged: {' and '.join(faults)}. "
-        "Do not quote its constraints; run it for longer"
+        f"Do not quote its constraints; {_MORE_POINTS if each.chain.is_nested else _LONGER}"
         for each in assessments
         if (faults := each.convergence.faults)
     ]

@@ -45,7 +45,7 @@ class Chain:
     is_nested: bool
     counts: FloatArray  # the weights in the files, which are at the `temperature`
     temperature: float
-    symbols: Mapping[str, Symbol] = field(default_factory=dict)  # of labelled samples
+    symbols: Mapping[str, Symbol] = field(default_factory=dict)  # of labelled or tied samples
 
     @property
     def our_likelihoods(self) -> dict[str, Mapping[str, Any]]:

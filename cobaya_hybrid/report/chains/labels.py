@@ -1,9 +1,11 @@
 """The samples' labels in a chain's reports. They come from the data, as no chain records them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.naming import Naming
@@ -11,23 +13,79 @@ from cobaya_hybrid.inference.options import FitOptions
 from cobaya_hybrid.likelihoods.defaults import BLINDED_LABEL, default_params
 from cobaya_hybrid.report.chains.chain import Chain, Symbol
 from cobaya_hybrid.report.chains.saved_fit import SavedFit, saved_fits
+from cobaya_hybrid.report.figures.style import words
+
+_PLAIN_TIE = re.compile(r"\s*lambda\s+(\w+)\s*:[\s(]*\1[\s)]*")
+# What makes sense without its neighbours: a capitalised word or a range, with no bracket.
+_STANDS_ALONE = re.compile(r"(?=[A-Z]|.*\w ?[<>=≤≥])[^()\[\]]+")
 
 
-def _symbols(saved: SavedFit) -> Iterator[tuple[str, Symbol]]:
-    """The symbol of each parameter that is named after a labelled sample and has no own `latex`."""
+class _Use(NamedTuple):
+    """A parameter of one sample."""
+
+    name: str
+    latex: str
+    label: str  # empty if the sample has none
+    sample: str
+    prefix: str
+    is_usual: bool  # whether the run left its `latex` alone
+
+
+def _uses(saved: SavedFit) -> Iterator[_Use]:
+    """Each parameter that is named after a sample."""
     chain, data, options = saved.chain, saved.data, FitOptions.among(saved.options)
-    naming = Naming.of(options, data.parameters)
+    naming, prefix = Naming.of(options, data.parameters), saved.prefix.strip("_")
     usual = default_params(saved.kind, options, data.parameters, chain.is_blinded)
     for sample, rows in naming.rows.items():
-        if "label" not in data.keys_of(sample):
-            continue
+        label = data.label_of((sample,)) * ("label" in data.keys_of(sample))
         for plain, row in rows.items():
             name = naming.name(sample, plain)
-            is_shared = name == plain or (row.scope != "sample" and sample)
-            latex = chain.entry(name).get("latex")
-            if not is_shared and latex in (None, usual.get(name, {}).get("latex")):
-                mark = BLINDED_LABEL * (row.is_blinded and chain.is_blinded)
-                yield name, Symbol(row.latex + mark, data.label_of((sample,)))
+            if row.scope == "sample" or (row.scope != "run" and not sample):
+                latex = row.latex + BLINDED_LABEL * (row.is_blinded and chain.is_blinded)
+                given = chain.entry(name).get("latex")
+                is_usual = given in (None, usual.get(name, {}).get("latex"))
+                yield _Use(name, latex, label, sample, prefix, is_usual and name != plain)
+
+
+def _source(chain: Chain, name: str) -> str:
+    """The parameter that this one equals, through ties such as `lambda b: b`; or else itself."""
+    seen = set()
+    while name not in seen and (tie := _PLAIN_TIE.fullmatch(str(chain.entry(name).get("value")))):
+        seen.add(name)
+        name = tie[1]
+    return name
+
+
+def common_label(labels: Sequence[str], others: Sequence[str]) -> str:
+    """What the `labels` share, if that is a name and fits none of the `others`; or else all."""
+    first, *rest = parts = [words(each) for each in dict.fromkeys(labels)]
+    shared = [word for word in first if all(word in each for each in rest)]
+    is_name = len({tuple(each[:1]) for each in parts}) == 1 and first[:1] and first[0][0].isalpha()
+    is_apart = not any(set(shared) <= set(words(each)) for each in others)
+    if rest and is_name and is_apart and all(map(_STANDS_ALONE.fullmatch, shared)):
+        return " ".join(shared).rstrip(",:;")
+    return " + ".join(dict.fromkeys(labels))
+
+
+def _symbols(chain: Chain, uses: Sequence[_Use]) -> dict[str, Symbol]:
+    """The symbols of labelled or tied parameters. Each covers all the samples that it serves."""
+    groups: dict[tuple[str, str], list[_Use]] = {}
+    for use in uses:
+        groups.setdefault((_source(chain, use.name), use.latex), []).append(use)
+    found = []
+    for (_, latex), group in groups.items():
+        if len({(x.name, x.sample) for x in group}) > 1 or group[0].label:
+            labels = [x.label or x.sample or x.prefix or x.name for x in group]
+            others = [x.label for x in uses if x.latex == latex and x not in group]
+            found.append((Symbol(latex, common_label(labels, others)), group))
+    counts = Counter(symbol for symbol, _ in found)
+    symbols: dict[str, Symbol] = {}
+    for symbol, group in found:
+        prefix = " + ".join(dict.fromkeys(x.prefix for x in group if x.prefix))
+        if prefix and counts[symbol] > 1:
+            symbol = Symbol(symbol.latex, f"{symbol.sample}, {prefix}")
+        symbols |= {x.name: symbol for x in group if x.is_usual}
+    return symbols
 
 
 def with_labels(chain: Chain, name: str) -> Chain:
@@ -36,18 +94,14 @@ def with_labels(chain: Chain, name: str) -> Chain:
     It is called by any `name`, and then by the label of a lone sample. Parameters that would look
     alike, as those of two directories may, are told apart by their likelihoods' prefixes.
     """
-    fits, found = saved_fits(chain), []
+    fits = saved_fits(chain)
+    uses: list[_Use] = []
     for saved in fits:
         with suppress(InputError):
-            found += [(saved.prefix.strip("_"), *each) for each in _symbols(saved)]
+            uses += _uses(saved)
             if len(fits) == 1 and not saved.data.samples:
                 name = ": ".join(dict.fromkeys(filter(None, [name, saved.data.label_of(("",))])))
-    counts = Counter({key: symbol for _, key, symbol in found}.values())
-    symbols = {
-        key: Symbol(x.latex, f"{x.sample}, {prefix}") if prefix and counts[x] > 1 else x
-        for prefix, key, x in found
-    }
-    return replace(chain, name=name or chain.name, symbols=symbols)
+    return replace(chain, name=name or chain.name, symbols=_symbols(chain, uses))
 
 
 def title_of(saved: SavedFit) -> str:

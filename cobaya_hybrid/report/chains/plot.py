@@ -10,6 +10,7 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.report.chains.assessment import assess
 from cobaya_hybrid.report.chains.best_fit import best_fit_spectra
 from cobaya_hybrid.report.chains.chain import Chain
+from cobaya_hybrid.report.chains.convergence import convergence
 from cobaya_hybrid.report.chains.labels import title_of
 from cobaya_hybrid.report.chains.saved_fit import SavedFit, saved_fits
 from cobaya_hybrid.report.chains.selection import (
@@ -23,8 +24,8 @@ from cobaya_hybrid.report.chains.selection import (
 )
 from cobaya_hybrid.report.chains.tables import latex_tables, text_tables
 from cobaya_hybrid.report.chains.triangle import triangle_figure
-from cobaya_hybrid.report.figures.fit import Panel, fit_figure
-from cobaya_hybrid.report.figures.style import TIMES, Look
+from cobaya_hybrid.report.figures.fit import fit_figure, sample_panels
+from cobaya_hybrid.report.figures.style import Look
 from cobaya_hybrid.report.outputs import figure_files, write_files
 
 
@@ -36,11 +37,10 @@ def _fits(
     for chain, own in zip(chains, likelihoods, strict=True):
         if not own:
             faults.append(f"{chain.prefix}: the run has no likelihood of cobaya_hybrid")
+        mark = "" if convergence(chain).is_reached else " (not converged)"
         for saved in own:
             try:
-                for key, spectra in best_fit_spectra(saved).items():
-                    label = saved.data.label_of(key, TIMES) if saved.data.samples else ""
-                    panels.append(Panel(title_of(saved), label, spectra))
+                panels += sample_panels(title_of(saved) + mark, saved.data, best_fit_spectra(saved))
             except InputError as error:
                 faults.append(f"{chain.prefix}: {saved.name}: {error}")
     is_blinded = any(chain.is_blinded for chain in chains)

@@ -34,6 +34,9 @@ def check_names(chains: Sequence[Chain], names: Iterable[str], option: str) -> N
     columns = dict.fromkeys(name for chain in chains for name in chain.columns)
     known = [name for name in columns if any(chain.varies(name) for chain in chains)]
     for name in names:
+        is_fixed = any(isinstance(c.entry(name).get("value"), int | float) for c in chains)
+        if name not in known and (name in columns or is_fixed):
+            raise InputError(f"{option}: no chain varies '{name}'; it is constant, so leave it out")
         if name not in known:
             near = get_close_matches(name, known, 1)
             hint = f"did you mean '{near[0]}'?" if near else f"known: {', '.join(known)}"
@@ -48,13 +51,14 @@ def check_truth(chains: Sequence[Chain], names: Collection[str]) -> None:
 
 
 def chosen_params(chains: Sequence[Chain], params: Sequence[str] | None) -> list[str]:
-    """`params`, checked; by default, all that any chain samples and that blinding does not hide."""
+    """`params`, checked; by default, all that are sampled and not hidden, with f_NL first."""
     params = [params] if isinstance(params, str) else params
     check_names(chains, params or (), "params")
     hidden = [name for chain in chains for name in chain.hidden]
     if shown := [name for name in params or () if name in hidden]:
         raise InputError(f"params: {shown[0]} would show the blinding offset; `unblind` first")
     sampled = [x for chain in chains for x in chain.sampled if chain.varies(x) and x not in hidden]
+    sampled.sort(key=lambda name: not AMPLITUDE.search(name))
     chosen = list(dict.fromkeys(params or sampled))
     if not chosen:
         raise InputError(f"{chains[0].prefix}: no sampled parameter varies; name some in `params`")

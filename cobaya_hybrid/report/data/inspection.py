@@ -19,7 +19,7 @@ from cobaya_hybrid.storage.atomic import check_file_target, whole
 from cobaya_hybrid.storage.dataset import Dataset
 
 _WIDE = 10  # inches
-_ALL = "All samples"
+_ALL = "all_samples", "All samples"
 # The name and the label of a figure's sample, its key in `TEXTS`, and what draws it.
 _Panel = tuple[str, str, str, Callable[[], Figure]]
 
@@ -46,7 +46,7 @@ def _contents(data: Dataset, look: Look) -> tuple[dict[str, str], list[str], lis
         table |= joint_facts(data, chi2)
         warnings += unlikely(chi2, data.bin_count, "bins of all spectra")
         shared = joint_panels(data, lambda: spectra, look)
-        figures += [(_ALL, _ALL, *each) for each in shared.items()]
+        figures += [(*_ALL, *each) for each in shared.items()]
     if data.seal:
         table["blinded"] = "the power and the chi-squares are hidden; `stability` tests the data"
     return table, warnings, figures
@@ -72,10 +72,11 @@ def inspect_directory(
     settings = yaml.safe_dump(
         data.survey, sort_keys=False, allow_unicode=True, default_flow_style=None
     )
-    text = page.render(beside(directory, None).name, table, warnings, sections, settings)
+    labels = [data.label_of((sample,)) for sample in data.by_name]
+    text = page.render(beside(directory, None).name, table, warnings, sections, settings, labels)
     with whole(target, force or page.is_our_page(target)) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
-    width = max(16, 2 + max(map(len, table)))
-    lines = [f"{key:<{width}}{value}" for key, value in table.items()]
+    width, rows = max(16, 2 + max(map(len, table))), table.items()
+    lines = [f"{key:<{width}}{value}".replace("\n", "\n" + " " * width) for key, value in rows]
     lines += [*(f"warning: {each}" for each in warnings), f"wrote {target}"]
     return "\n".join(lines + write_files(target.with_suffix(""), files))

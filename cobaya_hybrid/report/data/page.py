@@ -1,5 +1,6 @@
 """The HTML page of a data directory. All text passes through `escape` here."""
 
+import re
 from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -14,6 +15,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: white;
 h1 { margin-bottom: 0.6rem; }
 h2 { font-size: 1.15rem; margin: 1.6rem 0 0.3rem; border-bottom: 1px solid #d8dee6; }
 th { text-align: left; vertical-align: top; padding-right: 1.5rem; white-space: nowrap; }
+td { white-space: pre-line; }
 main { display: grid; gap: 0 2rem;
   grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); }
 .wide { grid-column: 1 / -1; }
@@ -40,16 +42,25 @@ def figure_section(title: str, caption: str, image: bytes, is_wide: bool) -> str
     )
 
 
+def _marked(text: str, labels: Sequence[str]) -> str:
+    """The escaped text, with `code` set as such, except within a user's `labels`."""
+    pattern = "|".join([*(re.escape(escape(x)) for x in labels if "`" in x), "`([^`]+)`"])
+    return re.sub(pattern, lambda m: f"<code>{m[1]}</code>" if m[1] else m[0], escape(text))
+
+
 def render(
     name: str,
     facts: Mapping[str, str],
     warnings: Sequence[str],
     sections: Iterable[str],
     settings: str,
+    labels: Sequence[str],
 ) -> str:
     """The whole page. `sections` come from `figure_section`; the rest is plain text."""
-    rows = "".join(f"<tr><th>{escape(k)}</th><td>{escape(v)}</td></tr>\n" for k, v in facts.items())
-    items = "".join(f"<li>{escape(warning)}</li>\n" for warning in warnings)
+    rows = "".join(
+        f"<tr><th>{escape(k)}</th><td>{_marked(v, labels)}</td></tr>\n" for k, v in facts.items()
+    )
+    items = "".join(f"<li>{_marked(warning, labels)}</li>\n" for warning in warnings)
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 {_GENERATOR} {__version__}">

@@ -1,19 +1,21 @@
 """Which figures a data set has, and what each one shows."""
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.base.keys import name_among
 from cobaya_hybrid.report.data.fiducial import Comparison, compare, compare_multipoles
 from cobaya_hybrid.report.figures import survey
 from cobaya_hybrid.report.figures.cleaning import amplitude_figure, cleaned_figure, trend_figure
-from cobaya_hybrid.report.figures.fit import Panel, fit_figure
+from cobaya_hybrid.report.figures.fit import fit_figure, sample_panels
 from cobaya_hybrid.report.figures.power import power_figure, residual_figure
 from cobaya_hybrid.report.figures.spectra import Spectra
-from cobaya_hybrid.report.figures.style import TIMES, Look
+from cobaya_hybrid.report.figures.style import Look, literal
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.dataset import Dataset
 
@@ -78,22 +80,27 @@ def _shown(data: Dataset, found: Panels) -> Panels:
     return {name: found[name] for name in TEXTS if name in found and name not in hidden}
 
 
+def _titled(draw: Callable[[], Figure], label: str) -> Figure:
+    figure = draw()
+    if figure.legends:  # it stands where the title would
+        figure.legends[0].set_title(literal(label), FontProperties(size="large"))
+    else:
+        figure.suptitle(literal(label, 60))
+    return figure
+
+
 def panels(data: Dataset, comparison: Callable[[], Comparison], look: Look) -> Panels:
     """What draws each figure that applies to `data`, by its key in `TEXTS` and in that order."""
     sky, spherical, cartesian = data.geometry.sky, data.geometry.spherical, data.geometry.cartesian
     basis, window = spherical.space.basis if spherical else None, cartesian.window_multipoles
-    note = f"Fiducial model: b1 = {data.geometry.fiducial_bias:.3g}, fnl = 0" * look.notes
-    title = ". ".join(filter(None, [data.label_of((data.only.name,)), note]))
+    label, bias = data.label_of((data.only.name,)), data.geometry.fiducial_bias
 
     def modes() -> Figure:
         check = comparison().modes
         assert check is not None
         return residual_figure(check.residuals)
 
-    found: Panels = {
-        "power": lambda: power_figure(comparison(), basis, title, look),
-        "correlation": lambda: survey.correlation_figure(cartesian),
-    }
+    found: Panels = {"correlation": lambda: survey.correlation_figure(cartesian)}
     if sky:
         found["sky"] = lambda: survey.sky_figure(sky, data.only.counts)
         found["radial"] = lambda: survey.radial_figure(data.only, sky)
@@ -110,6 +117,9 @@ def panels(data: Dataset, comparison: Callable[[], Comparison], look: Look) -> P
         found["modes"] = modes
     if window is not None:
         found["window"] = lambda: survey.window_figure(window)
+    if data.only.name:
+        found = {name: partial(_titled, draw, label) for name, draw in found.items()}
+    found["power"] = lambda: power_figure(comparison(), basis, label, bias, look)
     return _shown(data, found)
 
 
@@ -117,8 +127,8 @@ def joint_panels(data: Dataset, spectra: Callable[[], Spectra], look: Look) -> P
     """What draws each figure of all samples together, by its key in `TEXTS`."""
 
     def power() -> Figure:
-        titled = [Panel("", data.label_of(key, TIMES), each) for key, each in spectra().items()]
-        return fit_figure(titled, "Lines: the fiducial biases, with fnl = 0.", look)
+        titled = sample_panels("", data, spectra())
+        return fit_figure(titled, "Lines: the fiducial biases, with f_NL = 0.", look)
 
     return _shown(
         data, {"power": power, "correlation": lambda: survey.joint_correlation_figure(data)}

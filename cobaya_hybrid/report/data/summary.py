@@ -21,7 +21,7 @@ def _survey_facts(sample: Sample) -> dict[str, str]:
         facts["galaxies"] = "published multipoles" if sample.measurement else "none: forecasts only"
     if sky:
         facts["sky"] = f"f_sky = {sky.mask.mean(dtype=float):.3f}, {sky.frame} frame"
-        facts["distances"] = f"{sky.radial.r_min:.6g} to {sky.radial.r_max:.6g} Mpc/h"
+        facts["distances"] = f"{sky.radial.r_min:.0f} to {sky.radial.r_max:.0f} Mpc/h"
     kind = "snapshot" if epochs.snapshot else "effective"
     space = "redshift" if sample.geometry.population.redshift_space else "real"
     facts["redshift"] = f"{epochs.effective_z:.4g} ({kind}), in {space} space"
@@ -80,7 +80,7 @@ def unlikely(value: float | None, size: int, name: str) -> list[str]:
 def joint_facts(data: Dataset, value: float | None) -> dict[str, str]:
     """The lines of the summary for all samples together, whose chi-square is `value`."""
     pairs = [data.label_of(key) for key in data.parts if len(key) > 1]
-    found = {"cross spectra": ("; " if "," in "".join(pairs) else ", ").join(pairs) or "none"}
+    found = {"cross spectra": "\n".join(pairs) or "none"}
     if value is not None:
         found["joint chi-square"] = f"{value:.1f} for {data.bin_count:,} bins"
     return found

@@ -1,25 +1,29 @@
 """Binned spectra over their model, in panels that share their axes."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from cobaya_hybrid.base.arrays import FloatArray
-from cobaya_hybrid.report.figures.spectra import Curve
+from cobaya_hybrid.report.figures.spectra import Curve, Spectra
 from cobaya_hybrid.report.figures.style import (
     GREY,
     MODES,
     MULTIPOLES,
+    TIMES,
     WAVENUMBER,
     Look,
     literal,
     new_figure,
 )
+from cobaya_hybrid.storage.dataset import Dataset
 
 _MARKERS = {None: "s", 0: "o", 2: "^", 4: "v"}
 _COLUMNS = 3
@@ -34,6 +38,21 @@ class Panel(NamedTuple):
     fit: str
     sample: str
     spectra: Sequence[Curve]
+    volume: int = 0  # a panel starts a row if this differs from the one before
+    note: str = ""  # our own mathtext, below the title
+
+
+def sample_panels(fit: str, data: Dataset, spectra: Spectra) -> list[Panel]:
+    """A panel for each sample and pair. Samples that cross spectra join have their own rows."""
+    volumes = {key[0]: 0 for key in spectra}
+    for number, pair in enumerate((key for key in spectra if len(key) > 1), 1):
+        joined = {volumes.get(name, 0) for name in pair} - {0}
+        volumes |= dict.fromkeys([*pair, *(n for n in volumes if volumes[n] in joined)], number)
+    panels = [
+        Panel(fit, data.label_of(key, TIMES) if data.samples else "", each, volumes[key[0]])
+        for key, each in spectra.items()
+    ]
+    return sorted(panels, key=lambda panel: panel.volume)
 
 
 def _style(ell: int | None) -> dict[str, Any]:
@@ -118,16 +137,28 @@ def _add_legend(figure: FigureBase, curves: Sequence[Curve], title: str) -> None
     if any(each.gaussian is not None for each in curves):
         keys.append(Line2D([], [], color=GREY, lw=1.4, label="best fit"))
         keys.append(Line2D([], [], color=GREY, label=r"$f_\mathrm{NL} = 0$", **_DASHED))
+    has_band = any(each.band is not None for each in curves)
+    bands = [Patch(color=GREY, alpha=0.25, lw=0, label="68% band")] * has_band
     figure.legend(
-        handles=keys, loc="outside upper center", ncols=len(keys), frameon=False,
+        handles=[*keys, *bands], loc="outside upper center", ncols=len(keys) + 1, frameon=False,
         title=literal(title, _WIDE), columnspacing=1.2, handletextpad=0.4,
     )  # fmt: skip
 
 
-def _grid(count: int) -> tuple[int, int]:
-    """The fewest rows that hold `count` panels, and the fewest columns that they then need."""
-    rows = -(-count // _COLUMNS)
-    return rows, -(-count // rows)
+def _places(panels: Sequence[Panel]) -> list[tuple[int, int]]:
+    """Each panel's row and column. A volume takes the fewest rows, and then the fewest columns."""
+    places: list[tuple[int, int]] = []
+    for _, group in groupby(panels, lambda panel: panel.volume and (panel.fit, panel.volume)):
+        count, top = len(list(group)), places[-1][0] + 1 if places else 0
+        rows = -(-count // _COLUMNS)
+        columns = -(-count // rows)
+        places += [(top + index // columns, index % columns) for index in range(count)]
+    return places
+
+
+def _grid(panels: Sequence[Panel]) -> tuple[int, int]:
+    rows, columns = zip(*_places(panels), strict=True)
+    return max(rows) + 1, max(columns) + 1
 
 
 def draw_panels(
@@ -136,13 +167,13 @@ def draw_panels(
     """Draw data (points) and model (lines) over their difference, or if blinded that alone."""
     curves = [each for panel in panels for each in panel.spectra]
     has_residuals = any(each.data is not None or each.band is not None for each in curves)
-    heights, (rows, columns) = [3] * (not is_blinded) + [1] * has_residuals, _grid(len(panels))
+    heights, (rows, columns) = [3] * (not is_blinded) + [1] * has_residuals, _grid(panels)
     grid = figure.add_gridspec(rows * len(heights), columns, height_ratios=heights * rows)
     # A fit that all panels share is named once, above the legend.
     is_one_fit = len(panels) > 1 and len({panel.fit for panel in panels}) == 1
     stacks: list[list[Axes]] = []
-    for index, panel in enumerate(panels):
-        row, column = divmod(index, columns)
+    places = _places(panels)
+    for panel, (row, column) in zip(panels, places, strict=True):
         stack = [
             figure.add_subplot(grid[row * len(heights) + n, column]) for n in range(len(heights))
         ]
@@ -152,22 +183,22 @@ def draw_panels(
                 axes.sharex(stacks[0][0])
             if axes is not first:
                 axes.sharey(first)
-            is_lowest = axes is stack[-1] and index + columns >= len(panels)
+            is_lowest = axes is stack[-1] and (row + 1, column) not in places
             axes.tick_params(labelleft=not column, labelbottom=is_lowest)
         if not is_blinded:
             _draw_power(stack[0], panel.spectra, look)
         if has_residuals:
             _draw_residuals(stack[-1], panel.spectra)
         title = ": ".join(filter(None, [panel.fit * (not is_one_fit), panel.sample]))
-        stack[0].set_title(literal(title, _NARROW if columns > 1 else _WIDE), fontsize="medium")
+        lines = literal(title, _NARROW if columns > 1 else _WIDE), panel.note
+        stack[0].set_title("\n".join(filter(None, lines)), fontsize="medium")
     wavenumber_axis(stacks[-1][-1], look.log_k)
     titles = [] if is_blinded else [_power_axis(stacks[0][0], curves, look.log_k)]
     titles += [_residual_axis(stacks[0][-1])] if has_residuals else []
-    for stack in stacks[::columns]:
+    for stack, (row, column) in zip(stacks, places, strict=True):
         for axes, title in zip(stack, titles, strict=True):
-            axes.set_ylabel(title)
-    for stack in stacks[-columns:]:
-        stack[-1].set_xlabel(WAVENUMBER)
+            axes.set_ylabel("" if column else title)
+        stack[-1].set_xlabel("" if (row + 1, column) in places else WAVENUMBER)
     figure.align_ylabels()
     _add_legend(figure, curves, panels[0].fit * is_one_fit)
 
@@ -176,7 +207,7 @@ def fit_figure(
     panels: Sequence[Panel], caption: str, look: Look, is_blinded: bool = False
 ) -> Figure:
     """A figure of the `panels`, with the `caption` as its small print."""
-    rows, columns = _grid(len(panels))
+    rows, columns = _grid(panels)
     width = max(7, 0.6 + 3.8 * columns)
     figure = new_figure(width, (2.0 if is_blinded else 3.7) * rows + 1.2)
     draw_panels(figure, panels, look, is_blinded)

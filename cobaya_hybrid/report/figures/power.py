@@ -32,8 +32,11 @@ def draw_mode_ratios(figure: FigureBase, basis: Basis, check: ModeCheck) -> None
     bar.ax.yaxis.set_minor_locator(NullLocator())
 
 
-def power_figure(comparison: Comparison, basis: Basis | None, title: str, look: Look) -> Figure:
-    panels = [Panel(title, "", comparison.spectra)]
+def power_figure(
+    comparison: Comparison, basis: Basis | None, label: str, bias: float, look: Look
+) -> Figure:
+    note = rf"Fiducial model: $b_1 = {bias:.3g}$, $f_\mathrm{{NL}} = 0$" * look.notes
+    panels = [Panel(label, "", comparison.spectra, note=note)]
     if basis is None or comparison.modes is None:
         return fit_figure(panels, "", look)
     figure = new_figure(11, 4.6)

@@ -16,6 +16,8 @@ INK, GREY = "#16222E", "#555555"  # for galaxy counts, and for what is expected
 REMOVAL = "#B2182B"  # for the foregrounds that are removed, and for what that leaves
 TIMES = "\N{MULTIPLICATION SIGN}"  # between the samples of a pair
 WAVENUMBER = r"$k$ [$h\,$Mpc$^{-1}$]"
+_IN_RANGE = re.compile("(?<=[<>=≤≥]) | (?=[<>=≤≥])")  # the spaces of "0.2 < z < 0.45"
+_GLUE = "\N{NO-BREAK SPACE}"
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,25 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def words(text: str) -> list[str]:
+    """The words of a label, where a range such as "0.2 < z < 0.45" is one."""
+    return [each.replace(_GLUE, " ") for each in _IN_RANGE.sub(_GLUE, text).split(" ") if each]
+
+
+def _wrapped(text: str, width: int) -> str:
+    glued, ranges = _IN_RANGE.subn(_GLUE, text)
+    lines = fill(glued, width, break_long_words=not ranges, break_on_hyphens=not ranges)
+    return lines.replace(_GLUE, " ")
+
+
 def literal(text: str, width: int | None = None) -> str:
     """A user's `text` in the form that matplotlib draws as it is written.
 
-    If it is longer than any `width`, it is broken into lines, first of all between a pair.
+    If it is longer than any `width`, it is broken into lines, first of all between a pair, and
+    never inside a range.
     """
     if width and len(text) > width:
-        text = "\n".join(fill(part, width) for part in re.split(f" (?={TIMES} )", text))
+        text = "\n".join(_wrapped(part, width) for part in re.split(f" (?={TIMES} )", text))
     return text.replace("$", r"\$")
 
 

@@ -184,7 +184,10 @@ def compression_figure(part: SphericalGeometry) -> Figure:
     axes = figure.subplots()
     cut = Concentration(part.concentration).cut(spectrum, part.projection.best)
     rank, kept = np.arange(1, spectrum.size + 1), spectrum >= cut
-    axes.plot(rank[kept], spectrum[kept], ".", color=MODES, label=f"{kept.sum():,} kept")
+    label, fitted = f"{kept.sum():,} kept", part.projection.count
+    if fitted < kept.sum():
+        label += f": {fitted:,} are fitted, and\nthe rest go to the constraints"
+    axes.plot(rank[kept], spectrum[kept], ".", color=MODES, label=label)
     axes.plot(rank[~kept], spectrum[~kept], ".", color="0.7", label=f"{(~kept).sum():,} dropped")
     axes.axhline(cut, color=GREY, ls="--", lw=1, label="threshold")
     axes.set(xlabel="combination of modes, by rank", ylabel="share inside the survey")
