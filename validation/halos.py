@@ -144,7 +144,9 @@ def _own_response(case: Case) -> Iterator[Row]:
     def power(file: Path) -> FloatArray:
         chunks = read_rows(file, boxes.keys["galaxies"]["columns"])
         x = np.hstack([each.direction * each.radius for each in chunks]) * 2 * np.pi / boxes.size
-        waves = finufft.nufft3d1(*x, np.ones(x.shape[1], complex), (_MESH,) * 3, nthreads=1)
+        waves = finufft.nufft3d1(
+            x[0], x[1], x[2], np.ones(x.shape[1], complex), (_MESH,) * 3, nthreads=1
+        )
         return mean(np.abs(waves.ravel()) ** 2 / x.shape[1] - 1) / x.shape[1]
 
     low, high = (boxes.files[fnl] for fnl in (truths[0], truths[-1]))

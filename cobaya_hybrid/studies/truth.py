@@ -35,7 +35,7 @@ def _of_run(run: Run) -> dict[str, float]:
         return {n: row.default for n, row in rows.items() if row.name == "p_png"} | given
     values = run.constants | {name: run.inputs(run.start)[name] for name in run.varied}
     telling = [name for name, prior in run.priors.items() if prior.dist.name != "uniform"]
-    stated = {}
+    stated: dict[str, float] = {}
     for name, value in values.items():
         row = rows[name]
         if name in run.constants:
