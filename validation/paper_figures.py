@@ -19,6 +19,8 @@ from cobaya_hybrid.report.figures.style import (
 )
 from cobaya_hybrid.storage.dataset import Dataset, Reading
 
+_COLOURS = LIKELIHOODS | {"SFB modes": LIKELIHOODS["spherical"], "paper's hybrid": OTHER_CHAINS[0]}
+
 
 def _covariance(data: Dataset, fnl: float = 0.0, k_trunc: float | None = None) -> np.ndarray:
     modes, geometry = Fit(data, "spherical", FitOptions(k_trunc=k_trunc)).modes, data.geometry
@@ -95,9 +97,8 @@ def cross_correlation(data: Dataset, mocks: Sequence[Reading]) -> Figure:
 def contours(posteriors: Mapping[str, Posterior], truth: Mapping[str, float]) -> Figure:
     figure = new_figure(6, 5)
     axes, corners = figure.subplots(), []
-    for (name, found), colour in zip(
-        posteriors.items(), [*LIKELIHOODS.values(), *OTHER_CHAINS], strict=False
-    ):
+    for name, found in posteriors.items():
+        colour = _COLOURS.get(name, LIKELIHOODS["cartesian"])
         density = MCSamples(
             samples=found.points, weights=found.weights, names=["fnl", "b1"], sampler="uncorrelated"
         ).get2DDensity("fnl", "b1")
@@ -120,9 +121,8 @@ def monopoles(
     figure, rng = new_figure(6.5, 4.5), np.random.default_rng(0)
     axes, mean, product = figure.subplots(), data.mean(("",)), data.product(("",))
     templates = mean.templates(product)
-    for (name, found), colour in zip(
-        posteriors.items(), [*LIKELIHOODS.values(), *OTHER_CHAINS], strict=False
-    ):
+    for name, found in posteriors.items():
+        colour = _COLOURS.get(name, LIKELIHOODS["cartesian"])
         fnl, b1 = rng.choice(found.points, 2000, p=found.weights).T
         tracers = map(Tracer.universal, b1, fnl, np.full_like(b1, p_png))
         models = [mean.multipoles(product.coefficients(t) @ templates, t)[0] for t in tracers]
