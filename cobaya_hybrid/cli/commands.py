@@ -5,100 +5,27 @@ import sys
 from argparse import Namespace
 from dataclasses import asdict, replace
 from getpass import getpass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import yaml
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from cobaya_hybrid.base.errors import InputError
-from cobaya_hybrid.base.notices import about, note
+from cobaya_hybrid.base.notices import note
+from cobaya_hybrid.cli.study_inputs import (
+    flags_of,
+    needs_galaxies,
+    stated_run,
+    studied_survey,
+    with_catalogues,
+    without_boxes,
+)
 from cobaya_hybrid.files.text.decoding import decoded
 from cobaya_hybrid.machine.parallel import Team
-from cobaya_hybrid.storage.atomic import check_file_target, whole
-from cobaya_hybrid.survey.samples import SurveyKeys, read_samples
+from cobaya_hybrid.storage.atomic import whole
+from cobaya_hybrid.survey.samples import read_samples
 from cobaya_hybrid.survey.sections import SkyMapFile
-
-if TYPE_CHECKING:
-    from cobaya_hybrid.studies.stated_run import StatedRun
-    from cobaya_hybrid.studies.truth import Flags
-
-
-def _flags(args: Namespace) -> "Flags":
-    from cobaya_hybrid.studies.truth import Flags
-
-    return Flags(args.b1, args.fnl, args.p_png, args.set)
-
-
-def _stated_run(args: Namespace, checksum: str | None = None) -> "StatedRun | None":
-    if args.run is None:
-        if args.instance:
-            raise InputError("--instance names a likelihood of the input that --run gives")
-        return None
-    from cobaya_hybrid.studies.stated_run import StatedRun
-
-    return StatedRun.read(args.run, args.instance, checksum)
-
-
-def _study(args: Namespace) -> SurveyKeys:
-    """The survey with its covariance set at the true biases."""
-    if args.output:
-        check_file_target(args.output, args.force, "a JSON file")
-    samples = read_samples(args.survey)
-    if samples.first.multipoles is not None:
-        raise InputError(f"{args.survey}: `{args.command}` needs a survey without `multipoles`")
-    flags = replace(_flags(args), others=()) if args.run else _flags(args)
-    tracers, members = flags.truth(samples)[1], {}
-    for name, keys in samples.members.items():
-        bias = keys.fiducial_bias or tracers[name].b1
-        if not (keys.fiducial_bias or args.b1):
-            with about(name):
-                note(f"neither `fiducial_bias` nor --b1 is given, so b1 defaults to {bias:g}")
-        members[name] = keys.model_copy(update={"fiducial_bias": bias})
-    return replace(samples, members=members)
-
-
-def _needs_galaxies(samples: SurveyKeys) -> bool:
-    return any(isinstance(k.nbar, str) or k.mask == "galaxies" for k in samples.members.values())
-
-
-def _without_boxes(samples: SurveyKeys) -> SurveyKeys:
-    """The survey for mocks that are made here, which have the long waves that a box lacks."""
-    boxed = (
-        name for name, keys in samples.members.items() if keys.galaxies and keys.galaxies.periodic
-    )
-    plain = {name: samples.members[name].model_copy(update={"galaxies": None}) for name in boxed}
-    return replace(samples, members=samples.members | plain)
-
-
-def _with_catalogues(
-    samples: SurveyKeys, files: list[Path], randoms: list[Path] | None
-) -> tuple[SurveyKeys, dict[str, list[Path]], dict[str, list[Path]]]:
-    """The survey with the first mock as its catalogues, and each sample's `files` and `randoms`."""
-    from cobaya_hybrid.pipeline.mock_lists import dealt, paired
-    from cobaya_hybrid.pipeline.suites import randoms_like
-
-    count, members = len(samples.members), {}
-    if len(files) % count:
-        raise InputError(f"--catalogues: give {count} files for each mock, in the samples' order")
-    if randoms and len(randoms) != len(files):
-        raise InputError(
-            f"--randoms: give one for each of the {len(files)} --catalogues (got {len(randoms)}); "
-            "those that all mocks share go in the survey file"
-        )
-    sources = dict(zip(samples.members, dealt(files, count), strict=True))
-    own = dict(zip(samples.members, dealt(randoms, count), strict=True)) if randoms else {}
-    for name, survey in samples.members.items():
-        if survey.galaxies is None:
-            raise InputError("--catalogues needs `galaxies` in the survey file, for its columns")
-        first, *others = paired({"": sources[name]} | ({"randoms": own[name]} if own else {}))[0]
-        update = {"galaxies": survey.galaxies.model_copy(update={"file": [first]})}
-        update |= (
-            {"randoms": randoms_like(survey).model_copy(update={"file": others})} if own else {}
-        )
-        members[name] = survey.model_copy(update=update)
-    return replace(samples, members=members), sources, own
 
 
 def _report(result: Any, args: Namespace) -> None:
@@ -134,8 +61,8 @@ def mock(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.mock import write_mock
 
     samples = read_samples(args.survey)
-    _flags(args).truth(samples)
-    tracers = args.randoms or (lambda setups: _flags(args).truth(samples, setups)[1])
+    flags_of(args).truth(samples)
+    tracers = args.randoms or (lambda setups: flags_of(args).truth(samples, setups)[1])
     foreground = None if args.foreground is None else _map_file(args.foreground)
     options = args.seed, args.force, foreground, args.foreground_rms
     team.once(lambda: write_mock(samples, args.output, tracers, *options))
@@ -147,20 +74,20 @@ def validate(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.suites import measure_catalogues, measure_mocks
     from cobaya_hybrid.studies.validate import validate as run
 
-    samples, stated = _study(args), _stated_run(args)
+    samples, stated = studied_survey(args), stated_run(args)
     if args.catalogues:
-        samples, sources, randoms = _with_catalogues(samples, args.catalogues, args.randoms)
+        samples, sources, randoms = with_catalogues(samples, args.catalogues, args.randoms)
     elif args.randoms:
         raise InputError("--randoms are those of the mocks in --catalogues")
     else:
-        samples = _without_boxes(samples)
+        samples = without_boxes(samples)
     with threadpool_limits(team.threads):
-        with_galaxies = bool(args.catalogues) or _needs_galaxies(samples)
+        with_galaxies = bool(args.catalogues) or needs_galaxies(samples)
         prepared = prepare_survey(samples, team, with_galaxies, for_mocks=True)
     data, setups, measurer = prepared.data, prepared.setups, prepared.measurer
     assert measurer is not None
     recipe, notes = stated.recipe(data) if stated else (None, [])
-    truth, tracers = _flags(args).truth(samples, setups, recipe.run(data) if recipe else None)
+    truth, tracers = flags_of(args).truth(samples, setups, recipe.run(data) if recipe else None)
     mocks: Any
     if args.catalogues:
         mocks = measure_catalogues(samples, setups, measurer, sources, team, randoms)
@@ -188,12 +115,12 @@ def forecast(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.pipeline.from_catalogues import prepare_survey
     from cobaya_hybrid.studies.forecast import forecast as run
 
-    samples, stated = _study(args), _stated_run(args)
+    samples, stated = studied_survey(args), stated_run(args)
     with threadpool_limits(team.threads):
-        prepared = prepare_survey(samples, team, _needs_galaxies(samples))
+        prepared = prepare_survey(samples, team, needs_galaxies(samples))
     data = prepared.data
     recipe, notes = stated.recipe(data) if stated else (None, [])
-    truth, _ = _flags(args).truth(
+    truth, _ = flags_of(args).truth(
         samples, prepared.setups, recipe.run(data) if recipe else None, False
     )
     # One thread, as a chain has, for the times that it reports.
@@ -234,7 +161,7 @@ def stability(args: Namespace, team: Team) -> None:
     from cobaya_hybrid.storage.store import read_manifest
 
     checksum = args.run and read_manifest(args.directory)["checksum"]
-    options = args.output, args.k_max, _look(args), team, _stated_run(args, checksum)
+    options = args.output, args.k_max, _look(args), team, stated_run(args, checksum)
     team.once(lambda: print(check_stability(args.directory, *options)))
 
 

@@ -175,9 +175,9 @@ class Run:
         """ln of the `external` priors, as a column. Impossible interlopers give -inf."""
         mixed = {n: x.population for n, x in self.fit.fields.items() if x.population.interlopers}
         result = np.zeros((len(points), 1))
-        for row, inputs in zip(
-            result, self._inputs_at(points) if self.external or mixed else (), strict=False
-        ):
+        if not (self.external or mixed):
+            return result
+        for row, inputs in zip(result, self._inputs_at(points), strict=True):
             row += sum(prior(*(inputs[n] for n in names)) for prior, names in self.external)
             tracers = self.tracers(inputs)
             if not all(each.is_possible(vars(tracers[name])) for name, each in mixed.items()):

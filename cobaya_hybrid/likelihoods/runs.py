@@ -79,9 +79,11 @@ class Recipe:
         )
 
     def with_params(self, **params: Any) -> "Recipe":
+        """The same with these entries of `params` on top."""
         return replace(self, params=merge_params_info([self.params, params], False))
 
     def fit(self, data: Dataset) -> Fit:
+        """The likelihood alone, with no parameter held."""
         return Fit(data, self.kind, self.options, cosmology=self.theories)
 
     def run(self, data: Dataset) -> Run:
@@ -103,11 +105,9 @@ class Recipe:
         parameters = Parameterization(kept)
         run = run_of(fit, parameters, Prior(parameters), inputs, None)
         run.external = [(get_external_function(x), arguments(x)) for x in priors.values()]
-        for sample, each in fit.fields.items():
-            for name in {
-                fit.naming.name(sample, x.scale) for x in each.population.interlopers
-            } & run.priors.keys():
-                run.priors[name] = _positive(run.priors[name])
+        kinds = [(n, x) for n, each in fit.fields.items() for x in each.population.interlopers]
+        for name in run.priors.keys() & {fit.naming.name(n, kind.scale) for n, kind in kinds}:
+            run.priors[name] = _positive(run.priors[name])
         return run
 
 

@@ -206,7 +206,9 @@ def forecast(
     naming = Naming.of(recipe.options if recipe else FitOptions(), data.parameters)
     growths = [naming.name(name, "f_scale") for name in naming.samples]
     truth = truth | {name: truth.get(name, 1.0) for name in growths}
-    recipe = recipe or Recipe.plain(data, "hybrid", None, **held(truth))
+    if recipe is None:
+        recipe = Recipe.plain(data, "hybrid", None, **held(truth))
+        truth |= recipe.params  # with the survey's p_png, if the truth has none
     if free_growth:
         recipe = recipe.with_params(**{name: {"prior": [0, 3]} for name in growths})
     result = Forecast(truth, first.theory.epochs.effective_z, {}, {}, [], {})
