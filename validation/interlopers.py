@@ -72,6 +72,8 @@ def main() -> None:
     checks = {"forecasts": (forecast_rows(args.examples), ["survey", "shares known", "to 10%"])}
     if args.mocks:
         checks["mocks"] = mock_rows(args.mocks), ["fit", "mean f_NL", *COLUMNS]
+    if not args.examples:
+        del checks["forecasts"]
     run_checks("interlopers", checks)
 
 
