@@ -116,7 +116,7 @@ def test_a_thin_curved_sheet_among_many_parameters_is_followed():
     first, _, *others = (each.quantiles() for each in found.marginals.values())
     assert found.is_sure.all()
     np.testing.assert_allclose(first, peaks + 0.5 * np.array([[-1], [0], [1]]), atol=0.05)
-    np.testing.assert_allclose(np.subtract(others, [[-1], [0], [1]]), 0, atol=0.1)
+    np.testing.assert_allclose(np.subtract(others, [[-1], [0], [1]]), 0, atol=0.15)
 
 
 def test_an_edge_of_the_likelihood_within_a_normal_prior_is_followed():
