@@ -1,4 +1,4 @@
-"""Tail probabilities in units of sigma."""
+"""Tail probabilities in units of sigma, and the rounding of errors."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,3 +12,8 @@ def chi2_deviate(value: ArrayLike, dof: float) -> FloatArray:
     deviate = norm.isf(chi2.sf(value, dof))
     leading = np.sqrt(np.maximum(np.subtract(value, dof), 0))
     return np.where(deviate < np.inf, np.maximum(deviate, -8), leading)
+
+
+def decimals_for(error: float, digits: int = 2) -> int:
+    """The decimal places that show this many `digits` of an `error`."""
+    return max(0, digits - 1 - int(np.floor(np.log10(error))))

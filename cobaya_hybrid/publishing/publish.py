@@ -24,6 +24,7 @@ from cobaya_hybrid.publishing.selection import select
 from cobaya_hybrid.publishing.texts import package_texts
 from cobaya_hybrid.storage import store
 from cobaya_hybrid.storage.atomic import whole
+from cobaya_hybrid.storage.dataset import Dataset
 
 _OPTIONS = {*FitOptions.model_fields, "type"} - {"data_dir"}
 _MAX_BIBTEX_CHARACTERS = 2**20
@@ -72,8 +73,8 @@ def _member(instance: Instance, folder: Path) -> Member:
 
 def _gathered(
     origin: Path, info: Mapping[str, Any], name: str, description: str
-) -> tuple[Publication, dict[str, Path], list[str]]:
-    """The record without its archive, the directories to pack, and what its ties need."""
+) -> tuple[Publication, dict[str, Path], dict[str, Dataset], list[str]]:
+    """The record without its archive, the folders to pack, each member's data, and ties' needs."""
     instances, members, folders, blocks = our_instances(info), {}, {}, {}
     keys = class_names(name, [str(each.name) for each in instances])
     for key, each in zip(keys, instances, strict=True):
@@ -90,13 +91,14 @@ def _gathered(
         for key, each in members.items()
     }
     run = {"likelihood": plain, "params": chosen.params, "prior": chosen.prior}
-    fiducial = store.load(folders[keys[0]]).survey["fiducial"]
+    data = {key: store.load(folder) for key, folder in folders.items()}
+    fiducial = data[keys[0]].survey["fiducial"]
     reference = new_reference(run, fiducial_setting(fiducial, chosen.needs))
     publication = Publication(
         name, description, members, chosen.params, chosen.prior, {}, reference
     )
     packed = {folder_name(name, members[key].data_checksum): folders[key] for key in keys}
-    return publication, packed, list(chosen.needs)
+    return publication, packed, data, list(chosen.needs)
 
 
 def _report(publication: Publication, needs: list[str]) -> None:
@@ -132,12 +134,8 @@ def publish(
         url = url if url is None else checked_url(url)
     citation, description = _bibtex(bibtex), _description(description, name)
     output.check_output(target, force)
-    publication, folders, needs = _gathered(origin, read_input(origin), name, description)
+    publication, folders, data, needs = _gathered(origin, read_input(origin), name, description)
     file = f"{name}_data.tar.gz"
-    data = {
-        key: store.load(folders[folder_name(name, each.data_checksum)])
-        for key, each in publication.members.items()
-    }
     with whole(target, force) as draft:
         (draft / name).mkdir(parents=True)
         publication = replace(publication, archive=write_archive(folders, draft / file))

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from cobaya_hybrid.machine.parallel import Team
+from cobaya_hybrid.maths.statistics import decimals_for
 from cobaya_hybrid.report.chains.tables import aligned
 from cobaya_hybrid.report.figures.style import (
     GREY,
@@ -64,7 +64,7 @@ def stability_table(result: Stability, name: str, is_blinded: bool = False) -> s
 
     Blinded, the comparisons give no f_NL: a weak side's mirrored peak would show where 0 lies.
     """
-    digits = max(0, 1 - int(np.floor(np.log10(result.error))))
+    digits = decimals_for(result.error)
 
     def estimate(value: float, error: float) -> str:
         return f"{value:z.{digits}f} +- {error:.{digits}f}"

@@ -13,6 +13,7 @@ from cobaya_hybrid.inference.naming import Naming
 from cobaya_hybrid.inference.options import KINDS, FitOptions
 from cobaya_hybrid.inference.run import Run
 from cobaya_hybrid.likelihoods.runs import Recipe, held
+from cobaya_hybrid.maths.statistics import decimals_for
 from cobaya_hybrid.storage.dataset import Dataset
 from cobaya_hybrid.studies.omissions import omission_shifts
 from cobaya_hybrid.studies.truth import check_truth, described
@@ -109,7 +110,7 @@ class Forecast:
         )
         lines = ["parameter".ljust(width) + "".join(f"{x:>12}" for x in ("sigma", "68%", "median"))]
         for name, error in errors.items():
-            digits = max(0, 2 - int(np.floor(np.log10(error))))
+            digits = decimals_for(error, 3)
             lines.append(
                 name.ljust(width) + "".join(f"{x[kind][name]:z12.{digits}f}" for x in columns)
             )

@@ -33,7 +33,8 @@ def _of_run(run: Run) -> dict[str, float]:
         run.naming.checked_tracers({n: 1.0 for n, row in rows.items() if row.name == "b1"} | asimov)
         given = {name if name in rows else prefix + name: x for name, x in asimov.items()}
         return {n: row.default for n, row in rows.items() if row.name == "p_png"} | given
-    values = run.constants | {name: run.inputs(run.start)[name] for name in run.varied}
+    start = run.inputs(run.start)
+    values = run.constants | {name: start[name] for name in run.varied}
     telling = [name for name, prior in run.priors.items() if prior.dist.name != "uniform"]
     stated: dict[str, float] = {}
     for name, value in values.items():

@@ -10,6 +10,7 @@ from cobaya_hybrid.base.errors import InputError
 from cobaya_hybrid.inference.options import paper_options
 from cobaya_hybrid.inference.run import Point, Run, scores
 from cobaya_hybrid.likelihoods.runs import Recipe, held
+from cobaya_hybrid.maths.statistics import decimals_for
 from cobaya_hybrid.posterior.marginals import LEVELS, Posterior
 from cobaya_hybrid.spherical.compression import Concentration
 from cobaya_hybrid.storage.dataset import Dataset, Reading
@@ -63,7 +64,7 @@ class Validation:
         name, cells = next(iter(self.fits[0].pulls)), dict[str, list[str]]()
         for fit in self.fits:
             low, median, high = fit.quantiles[name]
-            digits = max(0, 1 - int(np.floor(np.log10((high - low) / 2))))
+            digits = decimals_for((high - low) / 2)
             estimate = (
                 f"{median:z.{digits}f} +{high - median:.{digits}f} -{median - low:.{digits}f}"
             )
